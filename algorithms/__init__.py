@@ -1,0 +1,1 @@
+"""One thin class an algorithm, and the parameter groups that they share."""

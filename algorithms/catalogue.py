@@ -1,0 +1,32 @@
+"""Every algorithm, in the order of the manual."""
+
+from __future__ import annotations
+
+from . import gridding_methods as methods
+from .apply_recipe import ApplyRecipe
+from .base import Algorithm
+from .compare import Compare
+from .cross_validate import CrossValidate
+from .detrend import Detrend
+from .explore import Explore
+from .importers import ImportBln, ImportTable
+from .kriging import IndicatorKrigingAlgorithm, KrigingAlgorithm
+from .variogram import VariogramAlgorithm
+from .variogram_cloud import VariogramCloud
+from .variogram_map import VariogramMap
+
+ALGORITHMS: tuple[type[Algorithm], ...] = (
+    KrigingAlgorithm,
+    IndicatorKrigingAlgorithm,
+    *methods.ALGORITHMS,
+    ApplyRecipe,
+    VariogramAlgorithm,
+    VariogramMap,
+    VariogramCloud,
+    CrossValidate,
+    Compare,
+    Explore,
+    Detrend,
+    ImportTable,
+    ImportBln,
+)

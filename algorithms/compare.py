@@ -1,0 +1,92 @@
+"""Ranks methods by cross-validation."""
+
+from __future__ import annotations
+
+import numpy as np
+from qgis.core import QgsProcessingParameterString
+
+from ..core.formats.text_file import text_or_file
+from ..core.geometry import diagonal
+from ..core.grid import round_size
+from ..core.monitor import Stage
+from ..core.recipes import parse_recipe
+from ..core.runner import abandonable
+from ..core.text import tr
+from ..core.validation.comparison import compare
+from ..core.validation.scheme import Scheme
+from ..layers.vectors import Features
+from ..reports.page import Page
+from ..reports.sections import add_ranking, add_validation, ranking_verdict
+from . import inputs_group
+from .base import Algorithm
+from .form import KINDS, Form
+from .outputs import Outputs
+from .run import Run
+from .validation_group import declare_scheme, set_up
+
+_MOST_POINTS = 2000
+
+
+class Compare(Algorithm):
+    key, section, manual_page = "compare", "validation", "validation"
+    title = tr("Compare methods")
+    summary = tr(
+        "Tunes every method, scores all on the same held-out points and ranks them. Give its best recipe to Apply recipe "
+        "to make the map."
+    )
+
+    def declare(self, form: Form) -> None:
+        inputs_group.declare_samples(form)
+        recipes = QgsProcessingParameterString("RECIPES", tr("Recipes"), multiLine=True, optional=True)
+        form.add(recipes, tr("One a line, or a file of them. Empty: every method, tuned."))
+        declare_scheme(form)
+        form.layer_output(
+            "OUTPUT", tr("Ranking"), tr("A table with one row a recipe, best first."), KINDS.TypeVector, by_default=True
+        )
+        form.report_output(by_default=True)
+        form.text_results(BEST_RECIPE=tr("Best recipe"))
+
+    def execute(self, run: Run, outputs: Outputs) -> None:
+        monitor, scheme = run.monitor, run.settings(Scheme)
+        recipes = [
+            parse_recipe(line) for line in (text_or_file(run.text("RECIPES")) or "").splitlines() if line.strip()
+        ]
+        inputs = inputs_group.read_inputs(run, recipes[0].indicator_threshold if recipes else None)
+        site = inputs.read(monitor)
+        count = len(site.samples)
+        if count > _MOST_POINTS and not scheme.test_count and scheme.scheme != "holdout":
+            scheme = scheme.but(test_count=_MOST_POINTS)
+            monitor.info(tr("Trying {count:,} random points. TEST_COUNT changes that.").format(count=_MOST_POINTS))
+        # Minimum curvature needs many solves, so it gets about three cells from one sample to the next.
+        cell = round_size((diagonal(site.samples.xy) or 1) / np.clip(4 * np.sqrt(count), 60, 500))
+        _, problem, trial, _ = set_up(run, inputs, scheme, site, cell)
+        ranking = abandonable(lambda: compare(problem, trial, Stage(monitor, 0.05, 0.95), recipes))
+        entries, best = ranking.entries, ranking.entries[0]
+        if any(entry.method.depends_on_grid for entry in entries):
+            monitor.info(tr("Minimum curvature was scored on cells of {size:g}.").format(size=problem.grid.cell_width))
+        monitor.info(ranking_verdict(ranking))
+        monitor.info(tr("Recipe: {recipe}").format(recipe=best.method.recipe))
+        outputs.results["BEST_RECIPE"] = best.method.recipe
+
+        if outputs.wants("OUTPUT"):
+            scores = [entry.validation.scores() for entry in entries]
+            columns = {
+                "rank": np.arange(1, len(entries) + 1),
+                "method": [entry.method.id for entry in entries],
+                "recipe": [entry.method.recipe for entry in entries],
+                **{
+                    name.lower(): np.array([each[name] for each in scores], float)
+                    for name in ("RMSE", "MAE", "MEAN_ERROR", "R2")
+                },
+                "count": [each["COUNT"] for each in scores],
+                "unestimated": [entry.unestimated for entry in entries],
+                "seconds": [entry.seconds for entry in entries],
+                "level_with_best": [int(entry.level_with_best) for entry in entries],
+            }
+            outputs.layer("OUTPUT", Features.of_columns(columns), tr("{field} ranking").format(field=site.value_name))
+
+        def fill(page: Page) -> None:
+            add_ranking(page, ranking, inputs_group.look_of(site))
+            add_validation(page, best.validation, inputs_group.look_of(site), tr("Validation of the best"))
+
+        outputs.report(f"{self.title}: {site.value_name}", {**site.facts(), tr("Scheme"): scheme.description}, fill)

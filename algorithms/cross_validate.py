@@ -1,0 +1,65 @@
+"""Scores one method on points that it has not seen."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ..core.formats.text_file import text_or_file
+from ..core.methods import METHODS
+from ..core.monitor import Stage
+from ..core.recipes import parse_recipe
+from ..core.runner import abandonable
+from ..core.settings import Settings, choice, text
+from ..core.text import tr
+from ..core.validation.scheme import Scheme
+from ..core.validation.validate import validate
+from ..reports.sections import SCORE_LABELS, add_validation
+from . import inputs_group
+from .base import Algorithm
+from .form import KINDS, Form
+from .outputs import Outputs
+from .run import Run
+from .validation_group import declare_scheme, set_up, write_validation
+
+
+@dataclass(frozen=True)
+class _Subject(Settings):
+    method: str = choice(tr("Method"), tr("Scored with its default settings."), list(METHODS), advanced=False)
+    recipe: str | None = text(
+        tr("Recipe"),
+        tr("A method with its settings, or a file that holds one. It overrides the method."),
+        advanced=False,
+    )
+
+
+class CrossValidate(Algorithm):
+    key, section, manual_page = "crossvalidate", "validation", "validation"
+    title = tr("Cross-validate")
+    summary = tr(
+        "Estimates samples from the others, to show how far a map can be trusted and, for kriging, whether its error map "
+        "is true. For survey lines or clusters, hold out whole groups or blocks."
+    )
+
+    def declare(self, form: Form) -> None:
+        inputs_group.declare_samples(form)
+        form.settings(_Subject)
+        declare_scheme(form)
+        help = tr("The points tried, with observed, estimate, error, std_dev, z_score and fold.")
+        form.layer_output("OUTPUT", tr("Validation points"), help, KINDS.TypeVectorPoint, by_default=True)
+        form.report_output(by_default=True)
+        form.number_results(**SCORE_LABELS)
+
+    def execute(self, run: Run, outputs: Outputs) -> None:
+        monitor, subject, scheme = run.monitor, run.settings(_Subject), run.settings(Scheme)
+        method = parse_recipe(text_or_file(subject.recipe) or subject.method)
+        inputs = inputs_group.read_inputs(run, method.indicator_threshold)
+        inputs_group.require_support(method, inputs)
+        site, problem, trial, attributes = set_up(run, inputs, scheme, inputs.read(monitor))
+        surface = abandonable(lambda: method.solve(problem, monitor))
+        monitor.info(tr("Recipe: {recipe}").format(recipe=surface.recipe))
+        validation = abandonable(lambda: validate(method, surface, trial, Stage(monitor, 0.1, 0.95)))
+        outputs.results.update(validation.scores())
+        write_validation(outputs, "OUTPUT", validation, site, attributes, monitor)
+        facts = {**site.facts(), tr("Recipe"): surface.recipe, tr("Scheme"): scheme.description}
+        look = inputs_group.look_of(site)
+        outputs.report(f"{self.title}: {site.value_name}", facts, lambda page: add_validation(page, validation, look))

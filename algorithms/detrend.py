@@ -1,0 +1,65 @@
+"""Splits the values into a regional trend and residuals."""
+
+from __future__ import annotations
+
+from ..core.gridding import predict_places
+from ..core.monitor import Stage
+from ..core.runner import abandonable
+from ..core.text import tr
+from ..core.trend import Trend
+from ..layers.styles import style_by_error
+from ..reports.sections import add_trend
+from . import inputs_group
+from .base import Algorithm
+from .form import KINDS, Form
+from .grid_group import Band, declare_grid, read_grid, write_rasters
+from .outputs import Outputs
+from .run import Run
+
+
+class Detrend(Algorithm):
+    key, section, manual_page = "detrend", "data", "variography"
+    title = tr("Detrend")
+    summary = tr(
+        "Fits a regional trend, a polynomial or a double Fourier series, and gives each sample's residual. Grid the "
+        "residuals to see local anomalies, or add the trend back afterwards."
+    )
+
+    def declare(self, form: Form) -> None:
+        inputs_group.declare_samples(form)
+        form.settings(Trend)
+        declare_grid(form)
+        inputs_group.declare_reading(form)
+        help = tr("The samples, with trend and residual (value − trend).")
+        form.layer_output("OUTPUT", tr("Residuals"), help, KINDS.TypeVectorPoint, by_default=True)
+        form.raster_output("TREND_RASTER", tr("Trend"), tr("The trend as a raster."))
+        form.report_output()
+
+    def execute(self, run: Run, outputs: Outputs) -> None:
+        monitor, trend = run.monitor, run.settings(Trend)
+        site = inputs_group.read_inputs(run).read(monitor)
+        output = read_grid(run, site)
+        problem = site.problem(monitor)
+        fits = abandonable(lambda: trend.fits(problem))
+        for fit in fits:
+            monitor.info(tr("Degree {0}: {1} terms, R² {2:.4f}, leave-one-out RMSE {3:.5g}").format(*fit))
+        surface = abandonable(lambda: trend.chosen(fits, monitor).solve(problem, monitor))
+        fitted = predict_places(surface, site.samples.as_places(), Stage(monitor)).estimate
+        residuals = site.samples.values - fitted
+        if outputs.wants("TREND_RASTER"):
+            output.describe(monitor)
+            band = Band("estimate", tr("{field} trend").format(field=site.value_name))
+            write_rasters(run, outputs, surface, output, {"TREND_RASTER": band}, Stage(monitor, 0.3, 0.9))
+        if outputs.wants("OUTPUT"):
+            features, typical = (
+                site.features(site.samples, {"trend": fitted, "residual": residuals}),
+                float(residuals.std()),
+            )
+            title = tr("{field} residuals").format(field=site.value_name)
+            outputs.layer("OUTPUT", features, title, lambda layer: style_by_error(layer, "residual", typical))
+        look = inputs_group.look_of(site)
+        outputs.report(
+            f"{self.title}: {site.value_name}",
+            site.facts(),
+            lambda page: add_trend(page, surface, fits, site.samples.xy, residuals, look),
+        )

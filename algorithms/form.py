@@ -1,0 +1,99 @@
+"""Builds an algorithm's parameters from declared settings and a few kinds of layer."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import (
+    QgsProcessing,
+    QgsProcessingAlgorithm,
+    QgsProcessingOutputNumber,
+    QgsProcessingOutputString,
+    QgsProcessingParameterBoolean,
+    QgsProcessingParameterDefinition,
+    QgsProcessingParameterEnum,
+    QgsProcessingParameterFeatureSink,
+    QgsProcessingParameterFeatureSource,
+    QgsProcessingParameterField,
+    QgsProcessingParameterFileDestination,
+    QgsProcessingParameterNumber,
+    QgsProcessingParameterRasterDestination,
+    QgsProcessingParameterString,
+)
+
+from ..core.settings import Setting, Settings
+from ..core.text import tr
+
+KINDS = QgsProcessing.SourceType
+LINES = [KINDS.TypeVectorLine, KINDS.TypeVectorPolygon]
+
+
+class Form:
+    def __init__(self, algorithm: QgsProcessingAlgorithm) -> None:
+        self._algorithm = algorithm
+
+    def add(self, parameter: Any, help: str, advanced: bool = False) -> None:
+        parameter.setHelp(help)
+        if advanced:
+            parameter.setFlags(parameter.flags() | QgsProcessingParameterDefinition.Flag.FlagAdvanced)
+        self._algorithm.addParameter(parameter)
+
+    def settings(self, settings: type[Settings], shown: tuple[str, ...] = ()) -> None:
+        """`shown` are brought into view although they are declared advanced."""
+        for setting in settings.declared():
+            self.setting(setting, setting.advanced and setting.name not in shown)
+
+    def setting(self, setting: Setting, advanced: bool) -> None:
+        name, label, default, help = setting.name, setting.label, setting.default, setting.help
+        optional = default is None and not setting.required
+        if setting.kind == "flag":
+            parameter = QgsProcessingParameterBoolean(name, label, default)
+        elif setting.kind == "choice":
+            parameter = QgsProcessingParameterEnum(
+                name, label, list(setting.options), False, default, usesStaticStrings=True
+            )
+            help += " " + tr("Options: {options}.").format(options=", ".join(setting.options))
+        elif setting.kind == "integer":
+            whole = QgsProcessingParameterNumber.Type.Integer
+            limits = setting.minimum or 0, setting.maximum or 2**31 - 1
+            parameter = QgsProcessingParameterNumber(name, label, whole, default, optional, *limits)
+        else:
+            # Numbers are text: the stock number widgets round and clip, and QGIS reads “2 km” as 0.
+            text = None if default is None else setting.as_text(default)
+            parameter = QgsProcessingParameterString(name, label, text, optional=not setting.required)
+        self.add(parameter, help, advanced)
+
+    def layer(self, name: str, label: str, help: str, kinds: list[Any], advanced: bool = True) -> None:
+        self.add(QgsProcessingParameterFeatureSource(name, label, kinds, optional=True), help, advanced)
+
+    def field(self, name: str, label: str, help: str, layer: str = "INPUT", advanced: bool = True) -> None:
+        self.add(
+            QgsProcessingParameterField(name, label, parentLayerParameterName=layer, optional=True), help, advanced
+        )
+
+    def raster_output(self, name: str, label: str, help: str, by_default: bool = False) -> None:
+        self.add(QgsProcessingParameterRasterDestination(name, label, optional=True, createByDefault=by_default), help)
+
+    def layer_output(self, name: str, label: str, help: str, kind: Any, by_default: bool = False) -> None:
+        self.add(QgsProcessingParameterFeatureSink(name, label, kind, optional=True, createByDefault=by_default), help)
+
+    def file_output(self, name: str, label: str, help: str, files: str, by_default: bool = False) -> None:
+        self.add(
+            QgsProcessingParameterFileDestination(name, label, files, optional=True, createByDefault=by_default), help
+        )
+
+    def report_output(self, by_default: bool = False) -> None:
+        self.file_output(
+            "REPORT", tr("Report"), tr("One HTML file, with its pictures inside."), "HTML files (*.html)", by_default
+        )
+
+    def plot_output(self) -> None:
+        self.file_output("PLOT", tr("Plot"), tr("A figure, as PNG or SVG."), "PNG files (*.png);;SVG files (*.svg)")
+
+    def number_results(self, **labels: str) -> None:
+        for name, label in labels.items():
+            self._algorithm.addOutput(QgsProcessingOutputNumber(name, label))
+
+    def text_results(self, **labels: str) -> None:
+        for name, label in labels.items():
+            self._algorithm.addOutput(QgsProcessingOutputString(name, label))

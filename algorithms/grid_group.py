@@ -1,0 +1,161 @@
+"""The grid group, and the streaming of a surface into rasters."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from qgis.core import QgsProcessingParameterCrs, QgsProcessingParameterExtent, QgsProcessingParameterRasterLayer
+
+from ..core import colours
+from ..core.cell_masks import Polygons
+from ..core.errors import InputError
+from ..core.grid import Box, GridSettings
+from ..core.gridding import Coverage, predict_tiles
+from ..core.monitor import Monitor
+from ..core.runner import abandonable
+from ..core.settings import Settings, flag, number
+from ..core.surface import Surface
+from ..core.text import tr
+from ..core.version import VERSION
+from ..layers.lines import read_polygons
+from ..layers.output_grid import OutputGrid, grid_of_template
+from ..layers.plane import too_far, unit_name
+from ..layers.rasters import Preview, RasterFormat, RasterWriter
+from ..layers.site import Site
+from ..layers.styles import raster_style
+from .form import KINDS, Form
+from .outputs import Outputs
+from .run import Run
+
+
+@dataclass(frozen=True)
+class Limits(Settings):
+    hull: bool = flag(tr("Only inside the hull"), tr("Cells outside the samples' convex hull are nodata."))
+    max_distance: float | None = number(
+        tr("Only this near a sample"), tr("Cells farther from every sample, around any faults, are nodata."), above=0
+    )
+
+
+class Band(NamedTuple):
+    """A raster output: which part of a prediction it holds, and how it is shown."""
+
+    part: str
+    title: str
+    ramp: tuple[str, ...] = colours.VALUES
+    limits: tuple[float, float] | None = None
+
+
+def declare_grid(form: Form) -> None:
+    extent = QgsProcessingParameterExtent("EXTENT", tr("Extent"), optional=True)
+    form.add(extent, tr("In the output CRS, unless it names its own. Empty: the samples', with a small margin."))
+    form.settings(GridSettings)
+    template = QgsProcessingParameterRasterLayer("TEMPLATE", tr("Template raster"), optional=True)
+    form.add(template, tr("The output gets this raster's CRS, extent and cells."), advanced=True)
+    crs = QgsProcessingParameterCrs("OUTPUT_CRS", tr("Output CRS"), optional=True)
+    form.add(crs, tr("Empty: the samples' own."), advanced=True)
+    form.layer(
+        "MASK", tr("Mask"), tr("Only cells whose centres lie in these polygons are kept."), [KINDS.TypeVectorPolygon]
+    )
+    form.layer(
+        "MASK_OUT",
+        tr("Mask out"),
+        tr("Cells whose centres lie in these polygons are nodata."),
+        [KINDS.TypeVectorPolygon],
+    )
+    form.settings(Limits)
+    form.settings(RasterFormat)
+
+
+def read_grid(run: Run, site: Site) -> OutputGrid:
+    plane, settings, crs = site.plane, run.settings(GridSettings), run.crs("OUTPUT_CRS")
+    samples = Box.around(site.samples.xy)
+    if crs.isValid() and not plane.crs.isValid():
+        raise InputError(tr("The samples have no CRS, so they cannot be brought into OUTPUT_CRS. Give TABLE_CRS."))
+    template = next(iter(run.rasters("TEMPLATE")), None)
+    if template is not None:
+        if (
+            run.raw("EXTENT")
+            or settings.but(registration="cell") != GridSettings()
+            or (crs.isValid() and crs != template.crs())
+        ):
+            raise InputError(
+                tr("TEMPLATE sets the whole grid. Clear EXTENT, OUTPUT_CRS and the cell sizes and counts.")
+            )
+        crs = plane.adopt(template.crs(), "TEMPLATE", run.monitor)
+    elif not crs.isValid():
+        crs = plane.samples_crs
+    extent = run.extent("EXTENT", crs) if template is None else grid_of_template(template).box
+    if extent is not None:
+        name = tr("The extent") if template is None else tr("The extent of TEMPLATE")
+        data = plane.box_in(site.samples.xy, crs)
+        if extent.gap_to(data) and (message := too_far(name, plane.into(extent.outline(16), crs), samples)):
+            raise InputError(message)
+    grid = (
+        grid_of_template(template)
+        if template
+        else settings.grid(extent, plane.box_in(site.samples.xy, crs), unit_name(crs))
+    )
+    output = OutputGrid(grid, crs, site)
+    for name in ("MASK", "MASK_OUT"):
+        source = run.source(name)
+        polygons = [] if source is None else read_polygons(source, name, plane, crs, samples, run.monitor)
+        if polygons:
+            setattr(output, name.lower(), Polygons(grid, polygons))
+        elif source is not None and name == "MASK":
+            raise InputError(tr("MASK holds no polygon, so every cell would be nodata."))
+    return output
+
+
+def write_rasters(
+    run: Run,
+    outputs: Outputs,
+    surface: Surface,
+    output: OutputGrid,
+    bands: Mapping[str, Band],
+    monitor: Monitor,
+) -> dict[str, np.ndarray]:
+    """Writes those of the `bands` that are wanted. Returns a preview of each, and of the first in any case."""
+    limits, kind, grid = run.settings(Limits), run.settings(RasterFormat), output.grid
+    coverage = None
+    if limits != Limits():
+        coverage = abandonable(lambda: Coverage(surface.problem, limits.hull, limits.max_distance))
+    wanted = {name: band for name, band in bands.items() if outputs.wants(name)}
+    previews = {name: Preview(grid) for name in (next(iter(bands)), *wanted)}
+    notes: Counter[str] = Counter()
+    with ExitStack() as stack:
+        writers = {
+            name: stack.enter_context(
+                RasterWriter(outputs.destination(name).staged, outputs.destination(name).final, grid, output.crs, kind)
+            )
+            for name in wanted
+        }
+        tiles = predict_tiles(
+            surface,
+            grid,
+            monitor,
+            places_of=lambda tile: output.places(tile, surface.method.averages_cells),
+            variance=any(band.part == "std_dev" for band in wanted.values()),
+            coverage=coverage,
+        )
+        for tile, prediction in tiles:
+            notes.update(prediction.notes)
+            for name, preview in previews.items():
+                values = getattr(prediction, bands[name].part)
+                preview.add(tile, values)
+                if name in writers:
+                    writers[name].write(tile, values)
+        monitor.warn_counts(notes + output.notes)
+        for name, band in wanted.items():
+            metadata = {
+                "VARIOGRID_RECIPE": surface.recipe,
+                "VARIOGRID_VERSION": VERSION,
+                "VARIOGRID_CONTENT": band.part,
+            }
+            writers[name].finish(metadata, monitor)
+            outputs.raster_done(name, band.title, raster_style(previews[name].cells, band.ramp, band.limits))
+    return {name: preview.cells for name, preview in previews.items()}

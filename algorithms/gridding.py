@@ -1,0 +1,165 @@
+"""The run of every gridding method: read, fit, then write whichever results are wanted."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from ..core import colours
+from ..core.errors import InputError
+from ..core.monitor import Stage, quiet
+from ..core.runner import abandonable
+from ..core.settings import Settings, flag
+from ..core.surface import Method, Surface
+from ..core.text import tr
+from ..core.validation.scheme import Scheme
+from ..core.validation.validate import validate
+from ..layers.output_grid import OutputGrid
+from ..layers.site import Inputs
+from ..layers.targets import Targets
+from ..reports.gridding_report import MapView, add_surface
+from ..reports.look import Look
+from ..reports.page import Page
+from ..reports.sections import add_validation
+from . import inputs_group
+from .base import Algorithm
+from .form import KINDS, Form
+from .grid_group import Band, Limits, declare_grid, read_grid, write_rasters
+from .outputs import Outputs
+from .run import Run
+from .validation_group import write_validation
+
+_POINTS_SCORED_FOR_A_REPORT = 2000
+
+
+@dataclass(frozen=True)
+class Blanking(Settings):
+    blank_faults: bool = flag(
+        tr("Blank the faults"), tr("Cells that a fault touches are nodata, so that contours stop there.")
+    )
+
+
+class GriddingAlgorithm(Algorithm):
+    section = "gridding"
+    manual_page = "methods"
+    method: ClassVar[type[Method]]
+    shown: ClassVar[tuple[str, ...]] = ()
+
+    def declare_method(self, form: Form) -> None:
+        form.settings(self.method, self.shown)
+
+    def declare_outputs(self, form: Form) -> None:
+        """Those beyond the results that every method has."""
+
+    def read_method(self, run: Run) -> Method:
+        return run.settings(self.method)
+
+    def add_results(self, surface: Surface, output: OutputGrid, outputs: Outputs) -> None:
+        """Those beyond the results that every method has."""
+
+    def declare(self, form: Form) -> None:
+        inputs_group.declare_samples(form)
+        self.declare_method(form)
+        inputs_group.declare_faults(form)
+        form.settings(Blanking)
+        inputs_group.declare_breaklines(form)
+        declare_grid(form)
+        inputs_group.declare_reading(form)
+        form.layer(
+            "TARGETS", tr("Target points"), tr("Points at which to estimate, for PREDICTIONS."), [KINDS.TypeVectorPoint]
+        )
+        form.raster_output("OUTPUT", tr("Surface"), tr("A GeoTIFF (.tif), or a Surfer grid (.grd)."), by_default=True)
+        self.declare_outputs(form)
+        points = KINDS.TypeVectorPoint
+        form.layer_output("PREDICTIONS", tr("Predictions"), tr("The target points, with estimate and std_dev."), points)
+        form.layer_output("VALIDATION", tr("Validation points"), tr("Each sample estimated without itself."), points)
+        form.report_output()
+        form.text_results(RECIPE=tr("Recipe"))
+        form.number_results(SAMPLE_COUNT=tr("Samples used"))
+
+    def execute(self, run: Run, outputs: Outputs) -> None:
+        monitor, method = run.monitor, self.read_method(run)
+        inputs = inputs_group.read_inputs(run, method.indicator_threshold)
+        target_source = run.source("TARGETS")
+        _check_wishes(run, outputs, method, inputs, target_source is not None)
+        site = inputs.read(monitor)
+        output = read_grid(run, site)
+        targets = None if target_source is None else Targets.read(target_source, site, monitor)
+        bands = _bands(method, site.value_name)
+        draws_grid = outputs.wants(*bands, "REPORT")
+        size = output.describe(monitor if draws_grid else quiet())
+        monitor.progress(0.05)
+
+        problem = site.problem(monitor, output.domain(), None if targets is None else targets.placed)
+        surface = abandonable(lambda: method.solve(problem, monitor))
+        monitor.info(tr("Recipe: {recipe}").format(recipe=surface.recipe))
+        outputs.results.update(RECIPE=surface.recipe, SAMPLE_COUNT=len(problem.samples))
+        self.add_results(surface, output, outputs)
+        if run.settings(Blanking).blank_faults:
+            output.blank_faults_of(problem)
+        validates = outputs.wants("VALIDATION") or (outputs.wants("REPORT") and method.estimates_samples)
+        gridding = Stage(monitor, 0.15, 0.7 if validates else 0.98)
+        previews = write_rasters(run, outputs, surface, output, bands, gridding) if draws_grid else {}
+        if targets is not None and outputs.wants("PREDICTIONS"):
+            features = targets.predicted(surface, output, Stage(monitor))
+            outputs.layer("PREDICTIONS", features, tr("{field} predictions").format(field=site.value_name))
+
+        validation = None
+        if validates:
+            scheme = Scheme(test_count=None if outputs.wants("VALIDATION") else _POINTS_SCORED_FOR_A_REPORT)
+            validation = abandonable(
+                lambda: validate(method, surface, scheme.trial(problem, monitor), Stage(monitor, 0.7, 0.98))
+            )
+            write_validation(outputs, "VALIDATION", validation, site, site.attributes, monitor)
+
+        if outputs.wants("REPORT"):
+            lines = [output.from_plane(part[:, :2]) for part in (*site.lines.faults, *site.lines.breaklines)]
+            overlay = output.from_plane(site.samples.xy[:100_000])
+            view = MapView(output.grid.box, overlay, lines, Look(site.value_name, output.unit))
+            look = inputs_group.look_of(site)
+
+            def fill(page: Page) -> None:
+                add_surface(
+                    page,
+                    surface,
+                    view,
+                    [(bands[name].title, cells, *bands[name][2:]) for name, cells in previews.items()],
+                    look,
+                )
+                if validation is not None:
+                    add_validation(page, validation, look)
+
+            outputs.report(f"{self.title}: {site.value_name}", {**site.facts(), tr("Grid"): size}, fill)
+
+
+def _bands(method: Method, field: str) -> dict[str, Band]:
+    chance = tr("Chance that {field} exceeds {threshold:g}").format(
+        field=field, threshold=method.by_name().get("THRESHOLD") or 0
+    )
+    surface = Band("estimate", f"{field} ({method.by_name().get('METRIC', method.id)})")
+    return {
+        "OUTPUT": Band("estimate", chance, colours.UNCERTAINTY, (0, 1)) if method.is_probability else surface,
+        "STD_DEV": Band("std_dev", tr("{field} standard deviation").format(field=field), colours.UNCERTAINTY),
+        "PROBABILITY": Band("probability", chance, colours.UNCERTAINTY, (0, 1)),
+    }
+
+
+def _check_wishes(run: Run, outputs: Outputs, method: Method, inputs: Inputs, has_targets: bool) -> None:
+    """Refuses what cannot be given before any work is done, and says what has no effect."""
+    run.settings(Limits)
+    inputs_group.require_support(method, inputs)
+    has_threshold = method.by_name().get("THRESHOLD") is not None
+    if outputs.wants("STD_DEV") and not method.has_variance:
+        raise InputError(
+            tr("{method} has no standard deviation. Leave STD_DEV out, or use kriging.").format(method=method.id)
+        )
+    if outputs.wants("PROBABILITY") and not (has_threshold and method.has_variance):
+        raise InputError(tr("PROBABILITY needs kriging with a THRESHOLD."))
+    if outputs.wants("PREDICTIONS") and not has_targets:
+        raise InputError(tr("PREDICTIONS needs TARGETS, the points at which to estimate."))
+    if has_targets and not outputs.wants("PREDICTIONS"):
+        run.monitor.warn(tr("TARGETS has no effect unless the PREDICTIONS output is asked for."))
+    if has_threshold and method.has_variance and not outputs.wants("PROBABILITY", "PREDICTIONS"):
+        run.monitor.warn(tr("THRESHOLD has no effect unless the PROBABILITY output is asked for."))
+    if outputs.is_empty:
+        run.monitor.warn(tr("No output was asked for, so this run writes nothing. Give OUTPUT for a raster."))

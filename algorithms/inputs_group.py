@@ -1,0 +1,101 @@
+"""The samples, faults and breaklines groups."""
+
+from __future__ import annotations
+
+from qgis.core import (
+    QgsProcessingParameterCrs,
+    QgsProcessingParameterExpression,
+    QgsProcessingParameterFeatureSource,
+    QgsProcessingParameterMultipleLayers,
+)
+
+from ..core.duplicates import Merging
+from ..core.errors import InputError
+from ..core.surface import Method
+from ..core.text import tr
+from ..layers.covariates import Covariate
+from ..layers.site import BreaklineSettings, FaultSettings, Inputs, Site
+from ..layers.survey import Reading, Request
+from ..reports.look import Look
+from .form import KINDS, LINES, Form
+from .run import Run
+
+_FIELDS = ("FIELD", "X_FIELD", "Y_FIELD", "FIELD_2", "ERROR_FIELD", "GROUP_FIELD")
+
+
+def declare_samples(form: Form) -> None:
+    form.add(
+        QgsProcessingParameterFeatureSource("INPUT", tr("Samples"), [KINDS.TypeVector]),
+        tr("Points, multipoints, lines (their vertices), or a table with coordinates."),
+    )
+    form.field("FIELD", tr("Value field"), tr("The measured value. Empty: the geometry's Z."), advanced=False)
+
+
+def declare_reading(form: Form) -> None:
+    form.field("X_FIELD", tr("X field"), tr("For a table: the easting or longitude. Empty: found by its name."))
+    form.field("Y_FIELD", tr("Y field"), tr("For a table: the northing or latitude. Empty: found by its name."))
+    crs = QgsProcessingParameterCrs("TABLE_CRS", tr("CRS of the table"), optional=True)
+    form.add(crs, tr("The CRS of a table's coordinates. Empty: a plane with no units."), advanced=True)
+    exclude = QgsProcessingParameterExpression(
+        "EXCLUDE", tr("Exclude where"), parentLayerParameterName="INPUT", optional=True
+    )
+    form.add(exclude, tr("An expression. Features for which it is true are left out."), advanced=True)
+    form.settings(Reading)
+    form.settings(Merging)
+
+
+def declare_faults(form: Form) -> None:
+    help = tr("Lines or polygons that act as barriers: distances are measured around them.")
+    form.layer("FAULTS", tr("Faults"), help, LINES, advanced=False)
+    form.settings(FaultSettings)
+
+
+def declare_breaklines(form: Form, advanced: bool = False) -> None:
+    help = tr("Lines or polygons that carry values, such as ridges or a shoreline. They are no barriers.")
+    form.layer("BREAKLINES", tr("Breaklines"), help, LINES, advanced)
+    form.field("BREAKLINE_FIELD", tr("Breakline field"), tr("Each line's value. Empty: the vertices' Z."), "BREAKLINES")
+    form.settings(BreaklineSettings)
+
+
+def declare_covariates(form: Form, with_errors: bool = True) -> None:
+    rasters = QgsProcessingParameterMultipleLayers("COVARIATES", tr("Covariates"), KINDS.TypeRaster, optional=True)
+    form.add(rasters, tr("Rasters that the values follow, as an external drift for kriging."), advanced=True)
+    if with_errors:
+        help = tr("For kriging: each sample's own standard deviation of measurement. 0 or NULL is exact.")
+        form.field("ERROR_FIELD", tr("Measurement error field"), help)
+
+
+def declare_second_field(form: Form) -> None:
+    form.field("FIELD_2", tr("Second field"), tr("The other variable of a cross measure."))
+
+
+def read_inputs(run: Run, threshold: float | None = None) -> Inputs:
+    source = run.source("INPUT")
+    if source is None:
+        raise InputError(tr("INPUT is needed: the layer or table of samples."))
+    fields = {name: text for name in _FIELDS if (text := run.text(name))}
+    inputs = Inputs(
+        source,
+        Request(fields, run.settings(Reading), run.crs("TABLE_CRS"), run.text("EXCLUDE"), threshold),
+        run.context.transformContext(),
+        run.settings(Merging),
+        run.source("FAULTS"),
+        run.settings(FaultSettings).fault_snap,
+        run.source("BREAKLINES"),
+        run.settings(BreaklineSettings).breakline_value,
+        run.text("BREAKLINE_FIELD"),
+        [Covariate(layer) for layer in run.rasters("COVARIATES")],
+    )
+    if inputs.breaklines is None and (inputs.breakline_value is not None or inputs.breakline_field):
+        run.monitor.warn(tr("BREAKLINE_VALUE and BREAKLINE_FIELD have no effect without BREAKLINES."))
+    return inputs
+
+
+def look_of(site: Site, value: str | None = None) -> Look:
+    return Look(value or site.value_name, site.plane.unit)
+
+
+def require_support(method: Method, inputs: Inputs) -> None:
+    if not method.takes_covariates and (inputs.covariates or "ERROR_FIELD" in inputs.request.fields):
+        message = tr("{method} takes no COVARIATES and no ERROR_FIELD. Clear them, or use kriging.")
+        raise InputError(message.format(method=method.id))

@@ -1,0 +1,56 @@
+"""Kriging and indicator kriging."""
+
+from __future__ import annotations
+
+from ..core.methods import IndicatorKriging, Kriging
+from ..core.surface import Surface
+from ..core.text import tr
+from ..layers.output_grid import OutputGrid
+from .form import Form
+from .gridding import GriddingAlgorithm
+from .inputs_group import declare_covariates
+from .outputs import Outputs
+
+# Named, not imported: qgis_process never needs the widget.
+_FIT_BUTTON = f"{(__package__ or '').rpartition('.')[0]}.variogram_dialog.wrapper.ModelWrapper"
+
+
+def declare_uncertainty(form: Form, by_default: bool) -> None:
+    form.raster_output("STD_DEV", tr("Standard deviation"), tr("Kriging's error map, in the data's units."), by_default)
+    form.raster_output("PROBABILITY", tr("Probability"), tr("The chance that the true value exceeds THRESHOLD."))
+
+
+class _WithModel(GriddingAlgorithm):
+    def declare_method(self, form: Form) -> None:
+        super().declare_method(form)
+        self.parameterDefinition("MODEL").setMetadata({"widget_wrapper": {"class": _FIT_BUTTON}})
+        form.text_results(FITTED_MODEL=tr("Fitted model"))
+
+    def add_results(self, surface: Surface, output: OutputGrid, outputs: Outputs) -> None:
+        outputs.results["FITTED_MODEL"] = surface.method.by_name()["MODEL"]
+
+
+class KrigingAlgorithm(_WithModel):
+    key, method = "kriging", Kriging
+    title = tr("Kriging")
+    summary = tr(
+        "The best linear estimate under a variogram, with a map of its error. Choose it first: a layer and a field are "
+        "enough, since the variogram is fitted for you. It honours the samples, unless they are given measurement "
+        "errors, and can leave their range."
+    )
+
+    def declare_method(self, form: Form) -> None:
+        super().declare_method(form)
+        declare_covariates(form)
+
+    def declare_outputs(self, form: Form) -> None:
+        declare_uncertainty(form, by_default=True)
+
+
+class IndicatorKrigingAlgorithm(_WithModel):
+    key, method = "indicatorkriging", IndicatorKriging
+    title = tr("Indicator kriging")
+    summary = tr(
+        "Maps the chance that a threshold is exceeded, from whether each sample exceeds it. Choose it for limits on "
+        "skewed data or data below detection limits. It honours the samples, and stays between 0 and 1."
+    )

@@ -1,0 +1,110 @@
+"""The scheme group, and the points that a validation gives."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from qgis.core import QgsProcessingParameterExtent
+
+from ..core.grid import Grid
+from ..core.monitor import Monitor
+from ..core.problem import Problem
+from ..core.settings import Settings, number
+from ..core.text import tr
+from ..core.validation.scheme import Scheme, Trial
+from ..core.validation.scores import Validation
+from ..layers.rows import GROUP, Attributes
+from ..layers.site import Inputs, Site
+from ..layers.styles import style_by_error
+from ..layers.survey import read_survey
+from ..reports.page import shown
+from ..reports.sections import score_facts
+from . import inputs_group
+from .form import KINDS, Form
+from .outputs import Outputs
+from .run import Run
+
+
+@dataclass(frozen=True)
+class Lattice(Settings):
+    cell_size: float | None = number(
+        tr("Cell size"),
+        tr("For minimum curvature, in the samples' units (metres for lon/lat). Empty: automatic."),
+        above=0,
+    )
+
+
+class Setup(NamedTuple):
+    site: Site
+    problem: Problem
+    trial: Trial
+    attributes: Attributes  # of the points tried
+
+
+def declare_scheme(form: Form) -> None:
+    form.settings(Scheme)
+    form.field(
+        GROUP,
+        tr("Group field"),
+        tr("For groups: samples with one value, such as a survey line, are held out together."),
+    )
+    form.layer(
+        "TEST",
+        tr("Test layer"),
+        tr("For holdout: other points, with the same fields as the samples."),
+        [KINDS.TypeVector],
+    )
+    extent = QgsProcessingParameterExtent("LIMIT_EXTENT", tr("Try points within"), optional=True)
+    form.add(extent, tr("Points outside serve as data, but are not tried."), advanced=True)
+    form.settings(Lattice)
+    inputs_group.declare_covariates(form)
+    inputs_group.declare_faults(form)
+    inputs_group.declare_breaklines(form)
+    inputs_group.declare_reading(form)
+
+
+def set_up(run: Run, inputs: Inputs, scheme: Scheme, site: Site, default_cell: float | None = None) -> Setup:
+    monitor, plane = run.monitor, site.plane
+    if GROUP in inputs.request.fields and scheme.scheme != "groups":
+        monitor.warn(tr("GROUP_FIELD has no effect unless SCHEME is groups."))
+    test, attributes = None, site.attributes
+    if (source := run.source("TEST")) is not None:
+        survey = read_survey(source, inputs.request, inputs.context, monitor, plane)
+        test, attributes = inputs.cleaned(survey, site.lines, monitor), survey.attributes
+    covered = site.samples.xy if test is None else np.concatenate([site.samples.xy, test.xy])
+    domain = Grid.around(covered, run.settings(Lattice).cell_size or default_cell)
+    problem = site.problem(monitor, domain)
+    extent = run.extent("LIMIT_EXTENT", plane.samples_crs)
+
+    def within(xy: np.ndarray) -> np.ndarray:
+        if extent is None:
+            return np.ones(len(xy), bool)
+        return extent.grown(1e-9 * extent.width).holds(plane.out_of(xy, plane.samples_crs))
+
+    return Setup(site, problem, scheme.trial(problem, monitor, test, within), attributes)
+
+
+def write_validation(
+    outputs: Outputs, name: str, validation: Validation, site: Site, attributes: Attributes, monitor: Monitor
+) -> None:
+    monitor.info(
+        tr("Validation: ") + "; ".join(f"{label}: {shown(value)}" for label, value in score_facts(validation).items())
+    )
+    for caveat in validation.caveats:
+        monitor.info(caveat)
+    if not outputs.wants(name):
+        return
+    columns = {
+        "observed": validation.observed,
+        "estimate": validation.estimate,
+        "error": validation.error,
+        "std_dev": validation.error * np.nan if validation.std_dev is None else validation.std_dev,
+        "z_score": validation.z_score,
+        "fold": validation.fold,
+    }
+    typical = validation.scores()["RMSE"] or 0.0
+    title = tr("{field} validation").format(field=site.value_name)
+    features = site.features(validation.points, columns, attributes)
+    outputs.layer(name, features, title, lambda layer: style_by_error(layer, "error", typical))

@@ -1,0 +1,66 @@
+"""Every pair of samples, as a line on the map and a dot in a plot."""
+
+from __future__ import annotations
+
+import numpy as np
+from qgis.core import QgsWkbTypes
+
+from ..core.runner import abandonable
+from ..core.text import tr
+from ..core.values import Transform
+from ..core.variography.analysis import Variable
+from ..core.variography.cloud import CloudSettings
+from ..layers.vectors import Features
+from ..layers.wkb import geometry_of
+from ..reports.look import Picture
+from ..reports.variogram_figures import draw_cloud
+from . import inputs_group
+from .base import Algorithm
+from .form import KINDS, Form
+from .outputs import Outputs
+from .run import Run
+
+
+class VariogramCloud(Algorithm):
+    key, section, manual_page = "variogramcloud", "variography", "variography"
+    title = tr("Variogram cloud")
+    summary = tr(
+        "Half the squared difference of each pair of samples, against its distance. Short lines with high values point to "
+        "outliers, typing errors and unmapped faults."
+    )
+
+    def declare(self, form: Form) -> None:
+        inputs_group.declare_samples(form)
+        form.settings(CloudSettings)
+        form.settings(Transform)
+        inputs_group.declare_faults(form)
+        inputs_group.declare_reading(form)
+        help = tr("A line for each pair, with distance, value, tail_id and head_id.")
+        form.layer_output("OUTPUT", tr("Pairs"), help, KINDS.TypeVectorLine, by_default=True)
+        form.plot_output()
+
+    def execute(self, run: Run, outputs: Outputs) -> None:
+        monitor, settings, variable = (
+            run.monitor,
+            run.settings(CloudSettings),
+            Variable(transform=run.settings(Transform)),
+        )
+        site = inputs_group.read_inputs(run).read(monitor)
+        problem, _ = variable.of(site.problem(monitor), monitor)
+        cloud = abandonable(lambda: settings.cloud(problem, monitor))
+        if not len(cloud.value):
+            monitor.warn(tr("No pair of samples lies within MAX_DISTANCE and the DIRECTIONS."))
+        if outputs.wants("OUTPUT"):
+            crs, ids = site.plane.samples_crs, np.asarray(problem.samples.ids)
+            xy = site.plane.out_of(site.samples.xy[problem.rows], crs)
+            columns = {
+                "distance": cloud.distance,
+                "value": cloud.value,
+                "tail_id": ids[cloud.tail],
+                "head_id": ids[cloud.head],
+            }
+            lines = (geometry_of(xy[[tail, head]]) for tail, head in zip(cloud.tail, cloud.head))
+            features = Features.of_columns(columns, lines, QgsWkbTypes.Type.LineString, crs)
+            outputs.layer("OUTPUT", features, tr("{field} pairs").format(field=site.value_name))
+        look = inputs_group.look_of(site, variable.name(site.value_name))
+        outputs.plot(Picture(lambda figure: draw_cloud(figure, cloud, look)))

@@ -1,0 +1,81 @@
+"""The variogram over both components of the separation."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from ..core import colours
+from ..core.grid import Grid, Tile
+from ..core.runner import abandonable
+from ..core.settings import Settings, group
+from ..core.text import tr
+from ..core.values import Transform
+from ..core.variography.analysis import Variable, drift_setting
+from ..core.variography.experimental import Lags, lag_map
+from ..core.variography.fitting import fit_model, residual_problem
+from ..core.version import VERSION
+from ..layers.plane import Crs
+from ..layers.rasters import RasterFormat, RasterWriter
+from ..layers.styles import raster_style
+from ..reports.look import Picture
+from ..reports.variogram_figures import draw_lag_map, draw_rose
+from . import inputs_group
+from .base import Algorithm
+from .form import Form
+from .outputs import Outputs
+from .run import Run
+
+
+@dataclass(frozen=True)
+class _MapSettings(Settings):
+    drift: str = drift_setting()
+    transform: Transform = group(Transform)
+    lags: Lags = group(Lags)
+
+
+class VariogramMap(Algorithm):
+    key, section, manual_page = "variogrammap", "variography", "variography"
+    title = tr("Variogram map")
+    summary = tr(
+        "Shows the variogram in all directions at once. A stretched trough about the centre is anisotropy: values are "
+        "most alike along it. The ratio and angle come from an automatic model."
+    )
+
+    def declare(self, form: Form) -> None:
+        inputs_group.declare_samples(form)
+        form.settings(_MapSettings)
+        inputs_group.declare_second_field(form)
+        inputs_group.declare_faults(form)
+        inputs_group.declare_reading(form)
+        form.raster_output(
+            "OUTPUT", tr("Variogram map"), tr("A raster over Δx and Δy, centred on 0, with no CRS."), by_default=True
+        )
+        form.plot_output()
+        form.number_results(RATIO=tr("Ratio"), ANGLE=tr("Angle"))
+
+    def execute(self, run: Run, outputs: Outputs) -> None:
+        monitor, settings = run.monitor, run.settings(_MapSettings)
+        variable, measure = Variable(drift=settings.drift, transform=settings.transform), settings.lags.measure
+        site = inputs_group.read_inputs(run).read(monitor)
+        problem, drift = variable.of(site.problem(monitor), monitor)
+        found = abandonable(lambda: lag_map(residual_problem(problem, drift), settings.lags, monitor))
+        monitor.progress(0.5)
+        model = abandonable(lambda: fit_model(problem, None, "likelihood", drift, monitor)).model
+        outputs.results.update(RATIO=float(model.longest.ratio), ANGLE=float(model.longest.angle))
+
+        if outputs.wants("OUTPUT"):
+            side, (final, staged) = len(found.cells), outputs.destination("OUTPUT")
+            grid = Grid(-side * found.lag / 2, side * found.lag / 2, found.lag, found.lag, side, side)
+            with RasterWriter(staged, final, grid, Crs(), RasterFormat("float64")) as writer:
+                writer.write(Tile(0, 0, side, side), found.cells)
+                writer.finish({"VARIOGRID_VERSION": VERSION, "VARIOGRID_CONTENT": measure}, monitor)
+            title = tr("{field} variogram map").format(field=site.value_name)
+            outputs.raster_done("OUTPUT", title, raster_style(found.cells, colours.VALUES))
+        look = inputs_group.look_of(site, variable.name(site.value_name))
+
+        def draw(figure: Any) -> None:
+            draw_lag_map(figure, found, measure, model, look, 1, 2, 1)
+            draw_rose(figure, found, measure, look, 1, 2, 2)
+
+        outputs.plot(Picture(draw, (11, 4.4)))

@@ -1,0 +1,1 @@
+"""The minimum curvature equations on a lattice, and their solver."""

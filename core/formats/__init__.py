@@ -1,0 +1,1 @@
+"""Numbers, tables and line files as users save them."""

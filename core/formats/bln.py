@@ -1,0 +1,77 @@
+"""Surfer's line files: a header `count[,flag][ "name"]`, then that many rows of `x,y[,z]`."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import InputError
+from ..monitor import checkpoint
+from ..text import tr
+from .numbers import read_decimal
+
+_HEADER = re.compile(r'"?(\d{1,12})"?(?:[\s,;]+"?([+-]?\d{1,9})"?(?=$|[\s,;"]))?(?:$|[\s,;]+|(?="))(.*)', re.ASCII)
+
+
+class Record(NamedTuple):
+    name: str | None
+    flag: int | None
+    vertices: np.ndarray  # [vertex, xy or xyz]
+
+
+def read_bln(lines: Iterable[str]) -> list[Record]:
+    """Follows the counts, since a vertex can look like a header."""
+    numbered = ((number, line.strip().strip("\x1a")) for number, line in enumerate(lines, 1))
+    rows = ((number, line) for number, line in numbered if line.strip(",; \t") and not line.startswith("#"))
+    records = []
+    for start, line in rows:
+        checkpoint()
+        header = _HEADER.fullmatch(line)
+        if header is None or re.match(r"[-+.\d]", header[3]):
+            message = tr(
+                'Line {number} should be a header such as 17,1 "name", but is “{text}”. Is the count above it right?'
+            )
+            raise InputError(message.format(number=start, text=line[:60]))
+        count, vertices, number = int(header[1]), [], start
+        while len(vertices) < count:
+            number, line = next(rows, (number, ""))
+            if not line:
+                message = tr(
+                    "The file ends at line {number}, but the header on line {start} promises {missing:,} more vertices."
+                )
+                raise InputError(message.format(number=number, start=start, missing=count - len(vertices)))
+            vertices.append(_vertex(number, line))
+        if len({len(vertex) for vertex in vertices}) > 1:
+            raise InputError(
+                tr("After the header on line {number}, some vertices have a z and others have none.").format(
+                    number=start
+                )
+            )
+        quoted = re.match(r'"([^"]*)"', header[3])
+        name = quoted[1] if quoted else header[3].strip(",; \t")
+        records.append(
+            Record(
+                name or None,
+                int(header[2]) if header[2] else None,
+                np.array(vertices, float).reshape(count, -1 if count else 2),
+            )
+        )
+    if not records:
+        raise InputError(tr("The file holds no line."))
+    return records
+
+
+def _vertex(number: int, line: str) -> list[float]:
+    """Commas separate, unless something else does: then they are decimal."""
+    plain = line.replace('"', "").strip(",; \t")
+    others = re.split(r"\s*;\s*|\s*,\s+|\s+,\s*|\s+", plain)
+    for cells in (others, re.split(r"[\s,;]+", plain)):
+        values = [read_decimal(cell) for cell in cells]
+        if len(values) in (2, 3) and all(map(math.isfinite, values)):
+            return values
+    message = tr("Line {number} should be a vertex, x,y or x,y,z, but is “{text}”. Is the count in its header right?")
+    raise InputError(message.format(number=number, text=line[:60]))

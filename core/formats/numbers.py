@@ -1,0 +1,207 @@
+"""Numbers as people type them: decimal commas, thousands marks, Unicode minus signs, detection limits."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..text import tr
+
+_TIDY = str.maketrans({**dict.fromkeys("\u2212\u2012\u2013\ufe63\uff0d", "-"), "\u2264": "<", "\u2019": "'"})
+_SPACES = re.compile(r"\s+")
+_PLAIN = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eEdD][+-]?\d+)?", re.ASCII)
+_EITHER_MARK = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([ ',.])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d*)?", re.ASCII)
+_NO_VALUE = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "inf", "-inf", "+inf", "infinity", "-infinity"}
+_EXAMPLES = 3
+
+
+def exact_text(value: float) -> str:
+    """The shortest text that parses back to the same number."""
+    return repr(float(value)).removesuffix(".0")
+
+
+def rounded(value: float, digits: int = 6) -> float:
+    return float(f"{value:.{digits}g}")
+
+
+def _tidy(text: str) -> str:
+    text = _SPACES.sub(" ", text.translate(_TIDY)).strip()
+    return text[0] + text[2:] if text[:2] in ("- ", "+ ") else text
+
+
+def _read(text: str) -> tuple[float, str]:
+    """Returns the number (NaN for other text) and the decimal mark that it proves, if any.
+
+    `1,234` and `1.234` are read as decimals, with the mark followed by a question mark.
+    """
+    if _EITHER_MARK.fullmatch(text):
+        return float(text.replace(",", ".")), text[-4] + "?"
+    pointed = text.replace(",", ".")
+    if _PLAIN.fullmatch(pointed):
+        return float(pointed.lower().replace("d", "e")), "," if "," in text else "." if "." in text else ""
+    grouped = _GROUPED.fullmatch(text)
+    if grouped:
+        thousands, decimal = grouped.groups()
+        mark = decimal or {",": ".", ".": ","}.get(thousands, "")
+        return float(text.replace(thousands, "").replace(",", ".")), mark
+    return math.nan, ""
+
+
+def read_decimal(text: str) -> float:
+    """A comma or point is the decimal mark. NaN for other text."""
+    plain = _tidy(text).replace(",", ".")
+    return _read(plain)[0] if _PLAIN.fullmatch(plain) else math.nan
+
+
+def is_number(text: str) -> bool:
+    return not math.isnan(_read(_tidy(text))[0])
+
+
+def is_blank(text: str) -> bool:
+    return text.strip().lower() in _NO_VALUE
+
+
+def parse_setting_number(text: str) -> float:
+    """NaN unless the text is a number that can mean one thing only."""
+    value, mark = _read(_tidy(text))
+    return math.nan if mark == ",?" else value
+
+
+def parse_number_list(text: str | None, name: str) -> list[float]:
+    words = [word for word in re.split(r";|,\s|\s", text or "") if word]
+    values = [parse_setting_number(word) for word in words]
+    if not all(map(math.isfinite, values)):
+        message = tr("{name} is “{text}”, but must be numbers separated by semicolons, such as 30;120.")
+        raise InputError(message.format(name=name, text=text))
+    return values
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """A column of cells read as numbers. Cells that are none hold NaN."""
+
+    values: np.ndarray
+    below_limit: np.ndarray  # rows such as <0.5, whose value is the limit
+    unreadable: np.ndarray  # rows of other text
+    limit_examples: tuple[str, ...] = ()
+    unreadable_examples: tuple[str, ...] = ()
+
+    @classmethod
+    def plain(cls, values: np.ndarray) -> Numbers:
+        return cls(values, np.empty(0, int), np.empty(0, int))
+
+
+class NumberColumn:
+    """Collects a column chunk by chunk, since only all of it can tell what `1,234` means."""
+
+    def __init__(self, name: str, decimal_mark: str = "auto") -> None:
+        self._name = name
+        self._given_mark = {"point": ".", "comma": ","}.get(decimal_mark)
+        self._chunks: list[np.ndarray] = [np.empty(0)]
+        self._count = 0
+        self._proven: set[str] = set()
+        self._rows: dict[str, list[int]] = {",?": [], ".?": [], "<": [], "text": []}
+        self._examples: dict[str, list[str]] = {kind: [] for kind in self._rows}
+
+    def add(self, cells: Sequence[Any]) -> None:
+        """Takes text, numbers and None."""
+        values = self._plain_chunk(cells)
+        if values is None:
+            values = np.array([self._cell(self._count + row, cell) for row, cell in enumerate(cells)], float)
+        self._chunks.append(values)
+        self._count += len(cells)
+
+    def _plain_chunk(self, cells: Sequence[Any]) -> np.ndarray | None:
+        try:
+            values = np.array(cells, dtype=float)
+        except (ValueError, TypeError):
+            return None
+        texts = [cell for cell in cells if isinstance(cell, str)]
+        joined = "".join(texts)
+        if "_" in joined:  # Python reads 1_000; no user means that
+            return None
+        if "." in joined and (self._given_mark == "," or "." not in self._proven):
+            if self._given_mark == "," or not any(_read(text.strip())[1] == "." for text in texts):
+                return None
+            self._proven.add(".")
+        return values
+
+    def _cell(self, row: int, cell: Any) -> float:
+        if cell is None:
+            return math.nan
+        if isinstance(cell, (int, float)):
+            return float(cell)
+        original = str(cell)
+        if is_blank(original):
+            return math.nan
+        text = _tidy(original)
+        is_limit = text.startswith("<")
+        value, mark = _read(text.lstrip("<= ") if is_limit else text)
+        if math.isnan(value):
+            self._note("text", row, original)
+        elif is_limit:
+            self._note("<", row, original)
+        if mark.endswith("?"):
+            self._note(mark, row, original)
+        elif mark:
+            self._proven.add(mark)
+        return value
+
+    def _note(self, kind: str, row: int, text: str) -> None:
+        self._rows[kind].append(row)
+        examples = self._examples[kind]
+        if len(examples) < _EXAMPLES and text[:40] not in examples:
+            examples.append(text[:40])
+
+    @property
+    def has_text(self) -> bool:
+        return bool(self._rows["text"] or self._rows["<"])
+
+    def proven_mark(self) -> str | None:
+        return next(iter(self._proven)) if len(self._proven) == 1 else None
+
+    def finish(self, mark_of_other_columns: str | None = None) -> Numbers:
+        values = np.concatenate(self._chunks)
+        mark = self._given_mark or self.proven_mark()
+        if not mark and not self._proven and mark_of_other_columns == ",":
+            mark = ","
+        if self._rows[",?"] and not mark:
+            message = tr(
+                "In the column “{name}”, “{example}” could have a decimal comma or a thousands mark. "
+                "Set DECIMAL_MARK to comma or point."
+            )
+            raise InputError(message.format(name=self._name, example=self._examples[",?"][0]))
+        thousands = self._rows[".?" if mark == "," else ",?"]
+        values[thousands] = np.round(values[thousands] * 1000)
+        return Numbers(
+            values,
+            np.array(self._rows["<"], int),
+            np.array(self._rows["text"], int),
+            tuple(self._examples["<"]),
+            tuple(self._examples["text"]),
+        )
+
+
+def shared_mark(columns: Sequence[NumberColumn]) -> str | None:
+    """Columns of one table share their decimal mark, so one can settle it for another."""
+    marks = {column.proven_mark() for column in columns} - {None}
+    return marks.pop() if len(marks) == 1 else None
+
+
+def finish_columns(columns: Sequence[NumberColumn]) -> list[Numbers]:
+    return [column.finish(shared_mark(columns)) for column in columns]
+
+
+def is_missing(values: np.ndarray, codes: Sequence[float]) -> np.ndarray:
+    """A code matches to the precision of a float32, in which it may have been stored."""
+    missing = np.abs(values) >= 1e30
+    for code in codes:
+        missing |= (values == code) | (values == np.float32(np.clip(code, -1e30, 1e30)))
+    return missing

@@ -1,0 +1,1 @@
+"""Faults and breaklines: their clean geometry, and shortest paths around faults."""

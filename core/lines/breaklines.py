@@ -1,0 +1,99 @@
+"""Breaklines: lines that carry values."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..geometry import between, foot_fraction, left_normal, length, unit
+from ..ragged import run_starts
+from ..samples import Samples
+from .faults import Faults
+from .segments import Segments, cut_evenly
+
+
+class Breaklines:
+    """Segments in the order of their parts. A row is x, y, the value, then any covariates.
+
+    Faults cut parts into pieces, which end a hair short of the fault and so lie on one side of it.
+    """
+
+    def __init__(self, parts: Sequence[np.ndarray], faults: Faults | None, tolerance: float) -> None:
+        self.parts, self.faults, self.tolerance = parts, faults, tolerance
+        self.start = np.concatenate([part[:-1] for part in parts])
+        self.end = np.concatenate([part[1:] for part in parts])
+        self.part = np.repeat(np.arange(len(parts)), [len(part) - 1 for part in parts])
+        self.piece = self.part
+        self.whole = self.segments = Segments(self.start[:, :2], self.end[:, :2])
+        self._whole_rows = self.start, self.end
+        if faults is not None:
+            self._cut_at(faults)
+
+    @property
+    def values(self) -> np.ndarray:
+        return np.concatenate([part[:, 2] for part in self.parts])
+
+    def with_values(self, values: np.ndarray) -> Breaklines:
+        rows = np.concatenate(self.parts)
+        rows[:, 2] = values
+        parts = np.split(rows, np.cumsum([len(part) for part in self.parts])[:-1])
+        return Breaklines(parts, self.faults, self.tolerance)
+
+    def values_at(self, xy: np.ndarray) -> np.ndarray:
+        """The mean value of the lines through each point; NaN for points on none."""
+        point, segment, fraction = self.whole.near(xy, 3 * self.tolerance)
+        start, end = self._whole_rows
+        totals = np.bincount(point, between(start[segment], end[segment], fraction)[:, 2], len(xy))
+        counts = np.bincount(point, minlength=len(xy))
+        return np.where(counts > 0, totals / np.maximum(counts, 1), np.nan)
+
+    def disagreements(self) -> np.ndarray:
+        """Places where lines meet with different values."""
+        segment, other, xy = self.whole.contacts(self.whole, self.tolerance)
+        start, end = self._whole_rows
+        heights = [
+            between(start[side], end[side], foot_fraction(xy, start[side, :2], end[side, :2]))[:, 2]
+            for side in (segment, other)
+        ]
+        places = xy[np.abs(heights[0] - heights[1]) > 1e-4 * np.ptp(self.values)]
+        return places[np.unique(np.round(places / (100 * self.tolerance)), axis=0, return_index=True)[1]]
+
+    def as_samples(self, step: float) -> Samples:
+        """Points no more than `step` apart. Those on a fault come twice, once for each side."""
+        segment, fraction, _ = cut_evenly(self.segments.start, self.segments.end, step)
+        last = np.append(run_starts(self.piece)[1:], len(self.piece)) - 1
+        segment, fraction = np.concatenate([segment, last]), np.concatenate([fraction, np.ones(len(last))])
+        rows = between(self.start[segment], self.end[segment], fraction)
+        if self.faults is not None:
+            on_fault = np.unique(self.faults.network.segments.near(rows[:, :2], self.tolerance)[0])
+            along = unit(self.segments.end - self.segments.start)[segment[on_fault]]
+            rows[on_fault, :2] += 20 * self.tolerance * along * np.where(fraction[on_fault, None] < 1, 1, -1)
+            twins = rows[on_fault]
+            rows[on_fault, :2] += 2 * self.tolerance * left_normal(along)
+            twins[:, :2] -= 2 * self.tolerance * left_normal(along)
+            rows, segment = np.concatenate([rows, twins]), np.concatenate([segment, segment[on_fault]])
+        covariates = rows[:, 3:] if rows.shape[1] > 3 else None
+        return Samples(rows[:, :2].copy(), rows[:, 2], covariates=covariates, groups=self.part[segment])
+
+    def _cut_at(self, faults: Faults) -> None:
+        barrier = faults.network.segments
+        segment, _, xy = self.whole.contacts(barrier, self.tolerance)
+        every = np.arange(len(self.whole))
+        owners = np.concatenate([every, segment, every])
+        at = foot_fraction(xy, self.whole.start[segment], self.whole.end[segment])
+        fractions = np.concatenate([np.zeros(len(every)), at, np.ones(len(every))])
+        order = np.lexsort((fractions, owners))
+        rows, owners = between(self.start[owners], self.end[owners], fractions)[order], owners[order]
+        keep = (owners[1:] == owners[:-1]) & (length(rows[1:, :2] - rows[:-1, :2]) > 0)
+        start, end, self.part = rows[:-1][keep], rows[1:][keep], self.part[owners[1:][keep]]
+
+        def on_fault(points: np.ndarray) -> np.ndarray:
+            return np.bincount(barrier.near(points[:, :2], self.tolerance)[0], minlength=len(points)) > 0
+
+        follows_fault = on_fault((start + end) / 2)
+        cut_start, cut_end = on_fault(start) & ~follows_fault, on_fault(end) & ~follows_fault
+        trim = np.minimum(10 * self.tolerance / length(end[:, :2] - start[:, :2]), 0.4)
+        self.start, self.end = between(start, end, trim * cut_start), between(start, end, 1 - trim * cut_end)
+        self.piece = np.cumsum(cut_start | np.roll(cut_end, 1) | (self.part != np.roll(self.part, 1)))
+        self.segments = Segments(self.start[:, :2], self.end[:, :2])

@@ -1,0 +1,101 @@
+"""Faults, ready for use: noded, snapped, divided into regions, with a side for every point."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..errors import InputError
+from ..geometry import length, unit
+from ..grid import Box
+from ..layout import spatial_order
+from ..ragged import first_of_each, slices
+from ..text import tr
+from .network import Network
+from .paths import Paths
+from .regions import Regions
+
+MAX_VERTICES = 500_000
+# A point on a fault goes to the side that this arbitrary direction points to.
+_FIXED_SIDE = np.array([np.cos(1.1), np.sin(1.1)])
+
+
+class Faults:
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        self.regions = Regions(network)
+        self.paths = Paths(network, np.eye(2))
+
+    def paths_in(self, frame: np.ndarray) -> Paths:
+        return self.paths if np.array_equal(frame, np.eye(2)) else Paths(self.network, frame)
+
+    def moved_off(self, xy: np.ndarray) -> tuple[np.ndarray, int]:
+        """Moves points on a fault a hair to one side, always the same. Also returns how many."""
+        segments, tolerance = self.network.segments, self.network.tolerance
+        on_fault = np.unique(segments.near(xy, tolerance / 100)[0])
+        if not len(on_fault):
+            return xy, 0
+        moved = xy.copy()
+        moved[on_fault] += tolerance / 3 * _FIXED_SIDE
+        point, segment, _ = segments.near(moved[on_fault], tolerance / 100)  # faults that run that very way
+        once = first_of_each(point, segment)
+        along = unit(segments.end - segments.start)[segment[once]]
+        moved[on_fault[point[once]]] += tolerance / 3 * along[:, ::-1] * [1, -1]
+        return moved, len(on_fault)
+
+    def separate(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        """Whether a fault lies between each `a` and its `b`."""
+        result = np.zeros(len(a), bool)
+        if not len(a):
+            return result
+        a, b = self.moved_off(a)[0], self.moved_off(b)[0]
+        lengths = length(b - a)
+        order = spatial_order(a)
+        suspects = order[self.network.segments.clearance(a[order], lengths.max()) <= lengths[order]]
+        for part in slices(len(suspects), 256):
+            rows = suspects[part]
+            legs = np.arange(len(rows))
+            result[rows] = self.paths.crossed(a[rows], b[rows], legs, legs, lengths[rows].max())
+        return result
+
+
+def within_reach(parts: Sequence[np.ndarray], area: Box) -> list[np.ndarray]:
+    """Leaves out the parts that can bend no path between places in `area`.
+
+    A path leaves the area only to get round a part that enters it, so the area grows by those.
+    """
+    if not parts:
+        return []
+    owner = np.repeat(np.arange(len(parts)), [len(part) - 1 for part in parts])
+    start, end = np.concatenate([part[:-1] for part in parts]), np.concatenate([part[1:] for part in parts])
+    kept = np.zeros(len(parts), bool)
+    while True:
+        enter, leave = clip_fractions(start, end, area.outline())
+        touching = kept.copy()
+        touching[owner[enter <= leave]] = True
+        if np.array_equal(touching, kept):
+            return [part for part, keep in zip(parts, kept) if keep]
+        kept = touching
+        reached = Box.around(np.concatenate([area.outline(), start[kept[owner]], end[kept[owner]]]))
+        area = reached.grown(1e-6 * max(reached.width, reached.height))
+
+
+def clip_fractions(start: np.ndarray, end: np.ndarray, convex: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where each segment enters and leaves a counter-clockwise polygon. It misses if it leaves first."""
+    enter, leave = np.zeros(len(start)), np.ones(len(start))
+    for corner, following in zip(convex, np.roll(convex, -1, 0)):
+        inward = (following - corner)[::-1] * [-1, 1]
+        depth_start, depth_end = (start - corner) @ inward, (end - corner) @ inward
+        with np.errstate(divide="ignore", invalid="ignore"):
+            fraction = depth_start / (depth_start - depth_end)
+        enter = np.where(depth_start < 0, np.maximum(enter, np.where(depth_end < 0, 2, fraction)), enter)
+        leave = np.where((depth_end < 0) & (depth_start >= 0), np.minimum(leave, fraction), leave)
+    return enter, leave
+
+
+def check_vertex_count(parts: Sequence[np.ndarray], name: str) -> None:
+    count = sum(map(len, parts))
+    if count > MAX_VERTICES:
+        message = tr("{name} has {count:,} vertices near the samples, and the limit is {limit:,}. Simplify or clip it.")
+        raise InputError(message.format(name=name, count=count, limit=MAX_VERTICES))

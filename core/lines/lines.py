@@ -1,0 +1,147 @@
+"""Lines as the user gives them, and their preparation for a run."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Callable
+
+import numpy as np
+
+from ..duplicates import Separated
+from ..geometry import diagonal, length, point_tree
+from ..grid import Box
+from ..layout import typical_reach
+from ..monitor import Monitor, quiet
+from ..text import tr
+from .breaklines import Breaklines
+from .faults import Faults, check_vertex_count, within_reach
+from .network import Network
+from .simplify import simplified
+
+SIMPLIFY_ABOVE = 5000
+_PLACES_LISTED = 5
+
+
+def _as_coordinates(xy: np.ndarray) -> str:
+    return f"({xy[0]:.9g}, {xy[1]:.9g})"
+
+
+@dataclass(frozen=True, eq=False)
+class Lines:
+    """Each part is an array of vertices: x, y for a fault; x, y, value and any covariates for a breakline."""
+
+    faults: Sequence[np.ndarray] = ()
+    breaklines: Sequence[np.ndarray] = ()
+    snap: float = 0.0
+    name_place: Callable[[np.ndarray], str] = _as_coordinates
+
+    def separator(self, samples: np.ndarray) -> Separated | None:
+        """Tells whether faults part two samples, for merging."""
+        origin = samples[0]
+        area = Box.around(samples - origin)
+        network = self._network(samples - origin, origin, area, quiet())
+        if network is None:
+            return None
+        faults = Faults(network)
+        return lambda a, b: faults.separate(a - origin, b - origin)
+
+    def prepare(
+        self, samples: np.ndarray, origin: np.ndarray, area: Box, monitor: Monitor
+    ) -> tuple[Faults | None, Breaklines | None]:
+        """`samples`, `area` and the results are relative to `origin`."""
+        parts = _usable(self.breaklines, origin, tr("breaklines"), monitor)
+        check_vertex_count(parts, "BREAKLINES")
+        if parts:
+            area = Box.around(np.concatenate([area.outline(), *(part[:, :2] for part in parts)]))
+        network = self._network(samples, origin, area, monitor)
+        if network is not None:
+            self._warn_of_leaks(network, samples, origin, monitor)
+            if len(network.vertices) > SIMPLIFY_ABOVE:
+                network, parts = _simplified_together(network, parts, samples, monitor)
+        faults = None if network is None else Faults(network)
+        if not parts:
+            return faults, None
+        tolerance = _tolerance(samples, parts, origin) if network is None else network.tolerance
+        breaklines = Breaklines(parts, faults, tolerance)
+        places = breaklines.disagreements()
+        if len(places):
+            message = tr(
+                "Breaklines cross with different values at {count:,} places, where their mean is used: {places}"
+            )
+            monitor.warn(message.format(count=len(places), places=self._listed(places + origin)))
+        return faults, breaklines
+
+    def _network(self, samples: np.ndarray, origin: np.ndarray, area: Box, monitor: Monitor) -> Network | None:
+        given = [part[:, :2] for part in _usable(self.faults, origin, tr("faults"), monitor)]
+        parts = within_reach(given, area.grown(self.snap))
+        if len(parts) < len(given):
+            message = tr("{count:,} of {total:,} faults lie clear of the samples and the grid, and bend no path.")
+            say = monitor.info if parts else monitor.warn
+            say(message.format(count=len(given) - len(parts), total=len(given)))
+        if not parts:
+            return None
+        check_vertex_count(parts, "FAULTS")
+        network = Network.of_parts(parts, _tolerance(samples, parts, origin))
+        if not len(network.edges):
+            monitor.warn(tr("The faults are too short to bend any path."))
+            return None
+        if self.snap:
+            loose, feet = network.gaps(self.snap)
+            monitor.info(tr("FAULT_SNAP joined {count:,} loose fault ends to a line.").format(count=len(loose)))
+            network = network.joined(loose, feet)
+        return network
+
+    def _warn_of_leaks(self, network: Network, samples: np.ndarray, origin: np.ndarray, monitor: Monitor) -> None:
+        narrow = min(0.005 * diagonal(samples), typical_reach(point_tree(samples)) / 2)
+        loose, feet = network.gaps(narrow)
+        if len(loose):
+            message = tr(
+                "{count:,} fault ends stop just short of another fault, so values leak through the gap: {places}. "
+                "If they should meet, set FAULT_SNAP to {width:.2g} or more."
+            )
+            width = 1.1 * length(feet - loose).max()
+            monitor.warn(message.format(count=len(loose), places=self._listed(loose + origin), width=width))
+
+    def _listed(self, places: np.ndarray) -> str:
+        more = ", …" if len(places) > _PLACES_LISTED else ""
+        return ", ".join(map(self.name_place, places[:_PLACES_LISTED])) + more
+
+
+def _usable(parts: Sequence[np.ndarray], origin: np.ndarray, kind: str, monitor: Monitor) -> list[np.ndarray]:
+    usable = []
+    for given in parts:
+        part = np.array(given, float)
+        part[:, :2] -= origin
+        part = part[np.concatenate([[True], (part[1:, :2] != part[:-1, :2]).any(1)])]
+        if len(part) > 1:
+            usable.append(part)
+    if len(usable) < len(parts):
+        message = tr("Skipped {count:,} {kind} that have one vertex only.")
+        monitor.warn(message.format(count=len(parts) - len(usable), kind=kind))
+    return usable
+
+
+def _tolerance(samples: np.ndarray, parts: Sequence[np.ndarray], origin: np.ndarray) -> float:
+    """Lines closer than this touch. It stays well above the rounding of the coordinates."""
+    lines = diagonal(np.concatenate([part[:, :2] for part in parts]))
+    return max(1e-7 * (diagonal(samples) or lines), 1e-9 * lines, 1e3 * float(np.spacing(np.abs(origin).max())))
+
+
+def _simplified_together(
+    network: Network, breaklines: list[np.ndarray], samples: np.ndarray, monitor: Monitor
+) -> tuple[Network, list[np.ndarray]]:
+    """Breaklines that follow a fault lose the same vertices, so that they still lie on it."""
+    deviation = min(typical_reach(point_tree(samples)) / 8, diagonal(samples) / 3000)
+    tree, count = point_tree(network.vertices), len(network.vertices)
+    matches = [tree.query(part[:, :2], distance_upper_bound=network.tolerance)[1] for part in breaklines]
+    frozen = np.zeros(count + 1, bool)
+    for match in matches:
+        leaves_fault = np.pad(match == count, 1, constant_values=True)
+        frozen[match[leaves_fault[:-2] | leaves_fault[2:]]] = True
+    obstacles = np.concatenate([samples, *(part[match == count, :2] for part, match in zip(breaklines, matches))])
+    result = simplified(network, deviation, obstacles, frozen[:count])
+    message = tr("Simplified the faults from {before:,} to {after:,} vertices, to within {deviation:.3g}.")
+    monitor.info(message.format(before=count, after=len(result.vertices), deviation=deviation))
+    survives = np.append(point_tree(result.vertices).query(network.vertices)[0] == 0, True)
+    return result, [part[survives[match]] for part, match in zip(breaklines, matches)]

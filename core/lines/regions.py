@@ -1,0 +1,103 @@
+"""The closed blocks into which faults divide the plane."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..geometry import bounds, components
+from ..libraries import ndimage
+from ..monitor import checkpoint
+from ..ragged import expand, first_of_each, slices
+from .network import Network
+from .segments import cut_evenly
+
+_SLABS = 2048
+_RASTER_CELLS = 768
+
+
+class Regions:
+    """Labels points exactly, by the first edge straight above them. A raster answers for those far from an edge."""
+
+    def __init__(self, network: Network) -> None:
+        self.count = 1
+        vertices, edges = network.vertices, network.edges
+        pieces = components(len(vertices), edges[:, 0], edges[:, 1])
+        if len(edges) == len(vertices) - (pieces.max() + 1):  # trees enclose nothing
+            return
+        self._low, high = bounds(vertices)
+        self._side = float((high - self._low).max())
+        self._index_edges(network)
+        self._face_of = self._faces(network, pieces)
+        self.count = int(self._face_of.max()) + 1
+        self._raster = self._rasterised(network)
+
+    def label(self, xy: np.ndarray) -> np.ndarray:
+        if self.count == 1:
+            return np.zeros(len(xy), np.intp)
+        labels = self._raster[self._cells(xy)]
+        unsure = np.flatnonzero(labels < 0)
+        labels[unsure] = self._face_of[self._half_edge_above(xy[unsure])]
+        return labels
+
+    def _slab(self, x: np.ndarray) -> np.ndarray:
+        return np.clip((x - self._low[0]) * (_SLABS / self._side), 0, _SLABS - 1).astype(np.intp)
+
+    def _cells(self, xy: np.ndarray) -> tuple[np.ndarray, ...]:
+        cells = np.clip((xy - self._low) * (_RASTER_CELLS / self._side) + 3, 0, _RASTER_CELLS + 6)
+        return tuple(cells.astype(np.intp).T)
+
+    def _index_edges(self, network: Network) -> None:
+        start, end = network.segments.start, network.segments.end
+        sloping = np.flatnonzero(start[:, 0] != end[:, 0])
+        eastward = end[sloping, 0] > start[sloping, 0]
+        self._west = np.where(eastward[:, None], start[sloping], end[sloping])
+        east = np.where(eastward[:, None], end[sloping], start[sloping])
+        self._east_x = east[:, 0]
+        self._slope = (east[:, 1] - self._west[:, 1]) / (east[:, 0] - self._west[:, 0])
+        self._westward_half = 2 * sloping + eastward  # the face below an edge lies to this one's left
+        first = self._slab(self._west[:, 0])
+        edge, slab = expand(first, self._slab(self._east_x) - first + 1)
+        self._slab_edges = edge[np.argsort(slab, kind="stable")]
+        self._slab_counts = np.bincount(slab, minlength=_SLABS)
+        self._slab_starts = np.cumsum(self._slab_counts) - self._slab_counts
+
+    def _half_edge_above(self, xy: np.ndarray) -> np.ndarray:
+        """-1 where the sky is open."""
+        found = np.full(len(xy), -1)
+        for part in slices(len(xy), 1e6 / self._slab_counts.max()):
+            checkpoint()
+            x, y = xy[part].T
+            slab = self._slab(x)
+            point, slot = expand(self._slab_starts[slab], self._slab_counts[slab])
+            edge = self._slab_edges[slot]
+            run = x[point] - self._west[edge, 0]
+            height = self._west[edge, 1] + run * self._slope[edge]
+            above = np.flatnonzero((run >= 0) & (x[point] < self._east_x[edge]) & (height > y[point]))
+            above = above[np.argsort(self._slope[edge[above]])]  # of edges that leave one vertex, the lowest
+            lowest = above[first_of_each(point[above], height[above])]
+            found[part.start + point[lowest]] = self._westward_half[edge[lowest]]
+        return found
+
+    def _faces(self, network: Network, pieces: np.ndarray) -> np.ndarray:
+        """The face to the left of each half-edge and, last, the unbounded one."""
+        angles, _, clockwise = network.fans()
+        halves = np.arange(len(angles))
+        tails = network.edges.ravel()
+        # Each connected piece is a hole in the face above its highest vertex.
+        tops = first_of_each(pieces, -network.vertices[:, 1])
+        outer = first_of_each(tails, -angles)[tops]
+        above = self._half_edge_above(network.vertices[tops] + [0, network.tolerance / 2]) % (len(halves) + 1)
+        following = clockwise[halves ^ 1]
+        return components(len(halves) + 1, np.concatenate([halves, outer]), np.concatenate([following, above]))
+
+    def _rasterised(self, network: Network) -> np.ndarray:
+        """Each cell's region, or -1 beside an edge."""
+        cell = self._side / _RASTER_CELLS
+        edge, fraction, _ = cut_evenly(network.segments.start, network.segments.end, cell / 2)
+        touched = np.zeros((_RASTER_CELLS + 7,) * 2, bool)
+        touched[self._cells(network.segments.at(edge, fraction))] = True
+        patches = ndimage.label(~ndimage.binary_dilation(touched, np.ones((3, 3))))[0]
+        first_cells = np.column_stack(np.unravel_index(np.unique(patches, return_index=True)[1], patches.shape))
+        labels = self._face_of[self._half_edge_above(self._low + (first_cells - 2.5) * cell)].astype(np.intp)
+        labels[0] = -1
+        return labels[patches]

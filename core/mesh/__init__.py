@@ -1,0 +1,1 @@
+"""Triangulations, for the TIN and natural neighbour."""

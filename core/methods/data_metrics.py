@@ -1,0 +1,148 @@
+"""Statistics of the samples that the search finds."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Callable
+
+import numpy as np
+
+from ..drift import Drift
+from ..estimator import Estimator, Local, LocalEstimator
+from ..formats.numbers import rounded
+from ..layout import gap_radius, typical_reach
+from ..monitor import Monitor
+from ..problem import Problem
+from ..ragged import count_true
+from ..samples import Places
+from ..search.finder import Finder
+from ..search.neighbourhoods import Neighbourhoods
+from ..search.settings import Search
+from ..settings import choice, group
+from ..surface import Method
+from ..text import tr
+from .local_polynomial import about_middle, normal_equations
+
+
+class _Found:
+    """The samples of each place, [g, n]. NaN stands for a statistic that they are too few for."""
+
+    def __init__(self, found: Neighbourhoods, search: Search) -> None:
+        self._found, self._search = found, search
+        self.count = count_true(found.used)
+        self.values = found.values[:, None]
+
+    def average(self, terms: np.ndarray) -> np.ndarray:
+        return (self._found.used * terms).sum(-1) / self.count
+
+    def quantiles(self, terms: np.ndarray, *shares: float) -> np.ndarray:
+        ordered = np.sort(np.where(self._found.used, terms, np.inf))
+        position = np.maximum(self.count - 1, 0)[..., None] * np.array(shares)
+        low, high = (np.take_along_axis(ordered, end(position).astype(np.intp), -1) for end in (np.floor, np.ceil))
+        return np.moveaxis(low + position % 1 * (high - low), -1, 0)
+
+    def quantile(self, terms: np.ndarray, share: float) -> np.ndarray:
+        return self.quantiles(terms, share)[0]
+
+    @cached_property
+    def mean(self) -> np.ndarray:
+        return self.average(self.values)
+
+    @property
+    def variance(self) -> np.ndarray:
+        return self.average((self.values - self.mean[..., None]) ** 2) * self.count / (self.count - 1)
+
+    @property
+    def distances(self) -> np.ndarray:
+        return np.sqrt(self._found.squared)
+
+    @property
+    def offset(self) -> np.ndarray:
+        found = self._found
+        return np.hypot(self.average(found.x[:, None]) - found.place_x, self.average(found.y[:, None]) - found.place_y)
+
+    @property
+    def density(self) -> np.ndarray:
+        """Over the ellipse, as grown; with no radius, over the circle out to the farthest sample."""
+        radius, across = self._search.radius or 0.0, self._search.radius_2
+        area = (
+            np.pi * np.maximum(self._found.farthest(self._found.ranked), radius**2) * (across / radius if across else 1)
+        )
+        return np.where(self.count > 0, self.count / area, 0)
+
+    @cached_property
+    def gradient(self) -> np.ndarray:
+        found = about_middle(self._found)
+        gram = normal_equations(found.used * 1.0, found.x, found.y, found.values - found.values[:, :1], 1)
+        plane = Drift(1).correct(gram, list(np.eye(3)[:, 1:, None, None]))
+        return np.where(plane.lowered, np.nan, plane.estimate)
+
+    @property
+    def aspect(self) -> np.ndarray:
+        east, north = self.gradient
+        return np.where((east == 0) & (north == 0), np.nan, np.degrees(np.arctan2(-east, -north)) % 360)
+
+
+METRICS: dict[str, Callable[[_Found], np.ndarray]] = {
+    "count": lambda f: f.count * 1.0,
+    "density": lambda f: f.density,
+    "sum": lambda f: f.mean * f.count,
+    "mean": lambda f: f.mean,
+    "median": lambda f: f.quantile(f.values, 0.5),
+    "minimum": lambda f: f.quantile(f.values, 0),
+    "maximum": lambda f: f.quantile(f.values, 1),
+    "range": lambda f: np.subtract(*f.quantiles(f.values, 1, 0)),
+    "midrange": lambda f: f.quantiles(f.values, 0, 1).mean(0),
+    "lower_quartile": lambda f: f.quantile(f.values, 0.25),
+    "upper_quartile": lambda f: f.quantile(f.values, 0.75),
+    "interquartile_range": lambda f: np.subtract(*f.quantiles(f.values, 0.75, 0.25)),
+    "variance": lambda f: f.variance,
+    "standard_deviation": lambda f: np.sqrt(f.variance),
+    "coefficient_of_variation": lambda f: np.sqrt(f.variance) / f.mean,
+    "median_absolute_deviation": lambda f: f.quantile(np.abs(f.values - f.quantile(f.values, 0.5)[..., None]), 0.5),
+    "root_mean_square": lambda f: np.sqrt(f.average(f.values**2)),
+    "nearest_distance": lambda f: f.quantile(f.distances, 0),
+    "farthest_distance": lambda f: f.quantile(f.distances, 1),
+    "median_distance": lambda f: f.quantile(f.distances, 0.5),
+    "mean_distance": lambda f: f.average(f.distances),
+    "offset_distance": lambda f: f.offset,
+    "slope": lambda f: np.degrees(np.arctan(np.hypot(*f.gradient))),
+    "aspect": lambda f: f.aspect,
+}
+_UNDEFINED = tr("At {count} places the samples are too few, in line or too uniform for this metric. They are nodata.")
+
+
+@dataclass(frozen=True)
+class DataMetrics(Method):
+    id = "datametrics"
+    estimates_samples = False
+
+    metric: str = choice(
+        tr("Metric"), tr("The statistic of the samples in each cell's search."), list(METRICS), advanced=False
+    )
+    search: Search = group(Search)
+
+    def _fit(self, problem: Problem, monitor: Monitor) -> tuple[Method, Estimator]:
+        search = self.search
+        if not search.has_limit and self.metric == "nearest_distance":
+            search = search.completed(problem, 1, monitor, for_lines=False)
+        elif not search.has_limit:
+            radius = max(typical_reach(problem.tree, 16), 2 * gap_radius(problem.tree))
+            search = search.announce(search.but(radius=rounded(radius, 2)), monitor)
+        search = search.but(max_points=search.max_points or 0)
+        return self.but(search=search), _Metric(Finder(problem, search), self.metric)
+
+
+class _Metric(LocalEstimator):
+    lowered_note = _UNDEFINED
+
+    def __init__(self, finder: Finder, metric: str) -> None:
+        super().__init__(finder)
+        self._metric = metric
+
+    def estimate(self, found: Neighbourhoods, places: Places) -> Local:
+        samples = _Found(found, self.finder.search)
+        values = METRICS[self._metric](samples)
+        defined = np.isfinite(values)
+        return Local(np.where(defined, values, np.nan), None, ~defined & (samples.count > 0))

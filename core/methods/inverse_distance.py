@@ -1,0 +1,70 @@
+"""Inverse distance to a power."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..anisotropy import Anisotropy
+from ..estimator import Estimator, Local, LocalEstimator
+from ..monitor import Monitor
+from ..problem import Problem
+from ..samples import Places
+from ..search.finder import Finder
+from ..search.neighbourhoods import Neighbourhoods
+from ..search.settings import Search
+from ..settings import group, number
+from ..surface import Method, ValueMethod
+from ..text import tr
+
+_POINTS = 32
+# Stands for a squared distance of 0: its weight swamps all others, and still cannot overflow.
+AT_SAMPLE = 1e-150
+
+
+def smoothing_setting() -> float:
+    return number(
+        tr("Smoothing"),
+        tr("A distance added in quadrature to every other. Above 0, the surface no longer passes through the samples."),
+        0,
+        minimum=0,
+    )
+
+
+@dataclass(frozen=True)
+class InverseDistance(ValueMethod):
+    id = "idw"
+
+    power: float = number(
+        tr("Power"), tr("Higher powers give the nearest samples more weight."), 2, minimum=0, advanced=False
+    )
+    smoothing: float = smoothing_setting()
+    anisotropy: Anisotropy = group(Anisotropy)
+    search: Search = group(Search)
+
+    def _fit(self, problem: Problem, monitor: Monitor) -> tuple[Method, Estimator]:
+        self.search.warn_if_unlike(self.anisotropy.frame, monitor)
+        search = self.search.completed(problem, _POINTS, monitor)
+        return self.but(search=search), _Weighted(Finder(problem, search, self.anisotropy.frame), self)
+
+    def candidates(self, problem: Problem) -> Iterator[Method]:
+        for search in (self.search, Search(max_points=8), Search(max_points=16)):
+            yield from (self.but(power=power, search=search) for power in (1, 2, 3, 4))
+
+
+class _Weighted(LocalEstimator):
+    def __init__(self, finder: Finder, method: InverseDistance) -> None:
+        super().__init__(finder)
+        self._power, self._smoothing = method.power, method.smoothing
+
+    def estimate(self, found: Neighbourhoods, places: Places) -> Local:
+        squared = found.squared + (self._smoothing**2 or AT_SAMPLE)
+        weights = np.divide(found.used, squared, out=squared)
+        if self._power != 2:
+            heaviest = weights.max(-1, keepdims=True)
+            weights /= heaviest  # at most 1, so no power overflows
+            weights = np.where(heaviest >= 0.5 / AT_SAMPLE, weights == 1, weights ** (self._power / 2) * found.used)
+        total, weighted = found.weighted_sums(weights, found.values)
+        return Local(weighted / total)

@@ -1,0 +1,95 @@
+"""A weighted polynomial fit about each place."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..drift import Drift, monomials
+from ..estimator import Estimator, Local, LocalEstimator
+from ..monitor import Monitor
+from ..problem import Problem
+from ..ragged import count_true
+from ..samples import Places
+from ..search.finder import Finder
+from ..search.neighbourhoods import Neighbourhoods
+from ..search.settings import Search
+from ..settings import group, integer, number
+from ..surface import Method, ValueMethod
+from ..text import tr
+
+_POINTS_BY_DEGREE = {1: 24, 2: 40, 3: 64}
+
+
+@dataclass(frozen=True)
+class LocalPolynomial(ValueMethod):
+    id = "localpolynomial"
+
+    degree: int = integer(
+        tr("Degree"), tr("1 fits planes, 2 quadratics, 3 cubics."), 1, minimum=1, maximum=3, advanced=False
+    )
+    power: float = number(
+        tr("Power"), tr("Higher powers give the nearest samples more weight."), 2, minimum=0, advanced=False
+    )
+    search: Search = group(Search)
+
+    def _fit(self, problem: Problem, monitor: Monitor) -> tuple[Method, Estimator]:
+        search = self.search.completed(problem, _POINTS_BY_DEGREE[self.degree], monitor)
+        return self.but(search=search), _LocalFit(Finder(problem, search), self)
+
+    def candidates(self, problem: Problem) -> Iterator[Method]:
+        for degree, points in _POINTS_BY_DEGREE.items():
+            yield self.but(degree=degree)
+            yield from (self.but(degree=degree, search=Search(max_points=n)) for n in (2 * points // 3, 2 * points))
+
+
+def normal_equations(weights: np.ndarray, x: np.ndarray, y: np.ndarray, values: np.ndarray, degree: int) -> Any:
+    """For `Drift.correct`, from weights [g, n, k] and candidates [g, k]. One matrix product gives every sum."""
+    powers = [(total - j, j) for total in range(2 * degree + 1) for j in range(total + 1)]
+    terms = monomials(x, y, 2 * degree)
+    size = Drift(degree).size
+    sums = np.stack([*terms, *(values * term for term in terms[:size])], 1) @ weights.transpose(0, 2, 1)
+    sums = np.ascontiguousarray(sums.transpose(1, 0, 2))
+    return [
+        [*(sums[powers.index((a + c, b + d))] for c, d in powers[:size]), sums[len(terms) + row]]
+        for row, (a, b) in enumerate(powers[:size])
+    ]
+
+
+def about_middle(found: Neighbourhoods) -> Neighbourhoods:
+    """Moves the origin among the samples in use: sums of high powers keep their digits only there."""
+    in_use = found.used.any(1)
+    count = np.maximum(in_use.sum(1, keepdims=True), 1)
+    x, y = ((a * in_use).sum(1, keepdims=True) / count for a in (found.x, found.y))
+    return found.but(x=found.x - x, y=found.y - y, place_x=found.place_x - x, place_y=found.place_y - y)
+
+
+class _LocalFit(LocalEstimator):
+    def __init__(self, finder: Finder, method: LocalPolynomial) -> None:
+        super().__init__(finder)
+        self._degree, self._power = method.degree, method.power
+        self._level = float(finder.problem.samples.values.mean())
+
+    def estimate(self, found: Neighbourhoods, places: Places) -> Local:
+        found = about_middle(found)
+        gram = normal_equations(self._weights(found), found.x, found.y, found.values - self._level, self._degree)
+        fit = Drift(self._degree).correct(gram, monomials(found.place_x, found.place_y, self._degree), variance=0.0)
+        return Local(np.where(gram[0][0] > 0, self._level + fit.estimate, np.nan), None, fit.lowered)
+
+    def _weights(self, found: Neighbourhoods) -> np.ndarray:
+        search, distance = self.finder.search, np.sqrt(found.ranked)
+        farthest = found.farthest(distance)
+        edge = np.maximum(farthest, search.radius) if search.radius else 1.01 * farthest
+        if search.max_points:
+            edge = np.where(count_true(found.used) >= search.max_points, farthest, edge)
+        distance /= -np.maximum(edge, 1e-300)[..., None]
+        distance += 1
+        weights = np.maximum(distance, 0, out=distance)
+        all_on_edge = found.farthest(weights) < 1e-9
+        weights[all_on_edge] = 1
+        weights **= self._power
+        weights *= found.used
+        return weights

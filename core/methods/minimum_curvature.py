@@ -1,0 +1,157 @@
+"""Minimum curvature with tension: a thin elastic plate through the samples."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..anisotropy import Anisotropy, frame_matrix
+from ..curvature.lattice import Lattice
+from ..curvature.solve import Stopping, solve
+from ..errors import InputError
+from ..estimator import Estimator
+from ..geometry import bounds, length
+from ..libraries import sparse
+from ..monitor import Monitor, quiet
+from ..problem import Problem
+from ..ragged import slices
+from ..regression import Basis, Regression
+from ..samples import Places, Prediction
+from ..search.settings import Search
+from ..settings import group, integer, number
+from ..surface import Method, ValueMethod
+from ..text import tr
+from .inverse_distance import InverseDistance
+
+MAX_CELLS = 3200 * 3200
+_MAX_ITERATIONS = 500
+_IN_A_POCKET = tr(
+    "{count} places lie where the lattice reaches no sample: in pockets between faults narrower than a cell, or beyond "
+    "the grid. They were estimated by inverse distance."
+)
+
+
+@dataclass(frozen=True)
+class MinimumCurvature(ValueMethod):
+    id = "minimumcurvature"
+    depends_on_grid = True
+
+    tension: float = number(
+        tr("Tension"),
+        tr("From 0, a stiff plate, to 1, a membrane. About 0.25 curbs overshoot. It acts per cell, as in GMT."),
+        0,
+        minimum=0,
+        maximum=1,
+        advanced=False,
+    )
+    boundary_tension: float = number(
+        tr("Boundary tension"),
+        tr("From 0, free edges, to 1, edges that follow the regional plane."),
+        0,
+        minimum=0,
+        maximum=1,
+    )
+    max_residual: float | None = number(
+        tr("Largest residual"), tr("Stops when no node moves this much. Empty: 1e-5 of the values' range."), above=0
+    )
+    max_iterations: int | None = integer(
+        tr("Most iterations"), tr("Beyond this many, the run fails. Empty: 500."), minimum=1
+    )
+    relaxation: float = number(
+        tr("Relaxation"), tr("Scales the smoother's step. It changes the speed, not the result."), 1, above=0, below=2
+    )
+    anisotropy: Anisotropy = group(Anisotropy)
+
+    def _fit(self, problem: Problem, monitor: Monitor) -> tuple[Method, Estimator]:
+        return self, _Plate(problem, self, monitor)
+
+    def candidates(self, problem: Problem) -> Iterator[Method]:
+        return (self.but(tension=tension) for tension in (0, 0.25))
+
+
+def _lattice(problem: Problem, anisotropy: Anisotropy) -> tuple[Lattice, float]:
+    """The grid's own nodes, widened towards the samples outside; turned, for an oblique anisotropy."""
+    grid = problem.grid
+    first = np.array([grid.left + grid.cell_width / 2, grid.top - grid.cell_height / 2])
+    steps = np.diag([grid.cell_width, -grid.cell_height])
+    corners = first + np.array([[0, 0], [1, 0], [0, 1], [1, 1]]) * [grid.columns - 1, grid.rows - 1] @ steps
+    if anisotropy.ratio != 1 and anisotropy.angle % 90:
+        steps = frame_matrix(1, anisotropy.angle).T * math.sqrt(grid.cell_width * grid.cell_height)
+    inverse = np.linalg.inv(steps)
+    low, high = np.rint(bounds((corners - first) @ inverse))
+    cells = float(np.prod(high - low + 1))
+    if cells > MAX_CELLS:
+        message = tr(
+            "Minimum curvature would solve for {columns:,.0f} × {rows:,.0f} cells, and its limit is {limit:,}. "
+            "Use a larger CELL_SIZE, or another method."
+        )
+        raise InputError(message.format(columns=(high - low + 1)[0], rows=(high - low + 1)[1], limit=MAX_CELLS))
+    data_low, data_high = np.rint(bounds((problem.samples.xy - first) @ inverse))
+    margin = float(max((low - data_low).max(), (data_high - high).max(), 0))
+    while True:
+        start, stop = np.clip(data_low, low - margin, low), np.clip(data_high, high, high + margin)
+        if np.prod(stop - start + 1) <= min(max(2 * cells, 1e6), MAX_CELLS) or not margin:
+            break
+        margin = math.floor(margin * 0.8)
+    columns, rows = np.maximum(stop - start + 1, 4).astype(int).tolist()
+    width, height = length(steps @ anisotropy.frame)
+    return Lattice(first + start @ steps, steps, columns, rows, problem.faults), float(height / width)
+
+
+class _Plate(Estimator):
+    def __init__(self, given: Problem, method: MinimumCurvature, monitor: Monitor) -> None:
+        problem = given.with_breaklines_as_samples(min(given.grid.cell_width, given.grid.cell_height) / 2)
+        self._lattice, aspect = _lattice(problem, method.anisotropy)
+        self._plane = Regression(problem, Basis.polynomial(1, 1, 1))
+        plain = InverseDistance(anisotropy=method.anisotropy, search=Search(max_points=8))
+        self._fallback = plain.solve(problem, quiet(monitor)).estimator
+        samples, lattice = problem.samples, self._lattice
+        node, offset = lattice.nearest_nodes(samples.xy)
+        held = node >= 0
+        if not held.any():
+            raise InputError(
+                tr("No sample lies on or near the grid, on which minimum curvature is solved. Widen EXTENT.")
+            )
+        if not held.all():
+            message = tr(
+                "{count:,} samples lie far outside the grid or see no node, and count for the regional plane only."
+            )
+            monitor.warn(message.format(count=np.count_nonzero(~held)))
+        if given.breaklines is not None:  # where a line passes a node, it overrides the samples there
+            held &= (problem.rows < 0) | ~np.isin(node, node[problem.rows < 0])
+        residuals = (samples.values - self._plane.predict(Places(samples.xy), False).estimate)[held]
+        node, offset = node[held], offset[held]
+
+        # The samples about one node share one equation, their mean: the least-squares fit of that node.
+        nodes, owner, counts = np.unique(node, return_inverse=True, return_counts=True)
+        if len(nodes) < len(node) and given.breaklines is None:
+            message = tr("{count:,} samples share a cell with others, and are fitted there by least squares.")
+            monitor.info(message.format(count=counts[counts > 1].sum()))
+        mean = sparse.csc_matrix((1 / counts[owner], owner, np.arange(len(node) + 1)))
+        rows = sum(mean[:, part] @ lattice.taylor(node[part], offset[part]) for part in slices(len(node), 250_000))
+        self._blank = lattice.cut_off_from(nodes)
+        energy = lattice.energy(aspect, method.tension, method.boundary_tension)
+        energy.data[list(energy.offsets).index(0), self._blank] += 1
+        limit = method.max_residual or 1e-5 * float(np.ptp(samples.values)) or np.inf
+        stop = Stopping(limit, method.max_iterations or _MAX_ITERATIONS)
+        self._nodes, count = solve(
+            energy, sparse.csr_matrix(rows), mean @ residuals, lattice.at_cut, aspect, method.relaxation, stop
+        )
+        message = tr("Converged in {count} iterations on {columns:,} × {rows:,} nodes.")
+        monitor.info(message.format(count=count, columns=lattice.columns, rows=lattice.rows))
+
+    def predict(self, places: Places, variance: bool) -> Prediction:
+        node, offset = self._lattice.nearest_nodes(places.xy)
+        lost = (node < 0) | self._blank[node]
+        bending = self._nodes[node]
+        between = np.flatnonzero(~lost & (np.abs(offset[:, 0]) + np.abs(offset[:, 1]) > 1e-9))
+        if len(between):
+            bending[between] = self._lattice.taylor(node[between], offset[between]) @ self._nodes
+        result = Prediction(self._plane.predict(places, False).estimate + bending)
+        if lost.any():
+            result.put(lost, self._fallback.predict(places.take(lost), False))
+            result.notes[_IN_A_POCKET] = int(lost.sum())
+        return result

@@ -1,0 +1,38 @@
+"""The plain mean of the samples that the search finds."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from ..estimator import Estimator, Local, LocalEstimator
+from ..monitor import Monitor
+from ..problem import Problem
+from ..samples import Places
+from ..search.finder import Finder
+from ..search.neighbourhoods import Neighbourhoods
+from ..search.settings import Search
+from ..settings import group
+from ..surface import Method, ValueMethod
+
+_POINTS = 16
+
+
+@dataclass(frozen=True)
+class MovingAverage(ValueMethod):
+    id = "movingaverage"
+
+    search: Search = group(Search)
+
+    def _fit(self, problem: Problem, monitor: Monitor) -> tuple[Method, Estimator]:
+        search = self.search.completed(problem, min(_POINTS, max(1, len(problem.samples) // 3)), monitor)
+        return self.but(search=search), Mean(Finder(problem, search))
+
+    def candidates(self, problem: Problem) -> Iterator[Method]:
+        return (self.but(search=Search(max_points=count)) for count in (3, 6, 12, 24))
+
+
+class Mean(LocalEstimator):
+    def estimate(self, found: Neighbourhoods, places: Places) -> Local:
+        count, total = found.weighted_sums(found.used.astype(float), found.values)
+        return Local(total / count)

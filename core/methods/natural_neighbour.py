@@ -1,0 +1,44 @@
+"""Sibson's natural neighbour interpolation."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..anisotropy import Anisotropy
+from ..estimator import Estimator
+from ..mesh.sibson import sibson
+from ..monitor import Monitor
+from ..problem import Problem
+from ..ragged import slices
+from ..settings import group
+from ..surface import Method, ValueMethod
+from .tin import Triangles
+
+_ON = 1e-9  # a barycentric weight this small puts a place on an edge
+_PLACES_AT_ONCE = 8192
+
+
+@dataclass(frozen=True)
+class NaturalNeighbour(ValueMethod):
+    id = "naturalneighbour"
+
+    anisotropy: Anisotropy = group(Anisotropy)
+
+    def _fit(self, problem: Problem, monitor: Monitor) -> tuple[Method, Estimator]:
+        return self, _Sibson(problem, self.anisotropy.frame, monitor)
+
+
+class _Sibson(Triangles):
+    def interpolate(self, xy: np.ndarray, triangle: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """On a vertex, the hull, a fault or a breakline, Sibson's weights tend to the linear ones."""
+        estimate = super().interpolate(xy, triangle, weights)
+        on_edge = weights < _ON
+        regular = (triangle >= 0) & (on_edge.sum(0) < 2) & ~(on_edge & self.mesh.walls[triangle].T).any(0)
+        rows = np.flatnonzero(regular)
+        for part in slices(len(rows), _PLACES_AT_ONCE):
+            own = rows[part]
+            smooth = sibson(self.mesh, xy[own], triangle[own])
+            estimate[own] = np.where(np.isfinite(smooth), smooth, estimate[own])
+        return estimate

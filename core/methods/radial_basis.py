@@ -1,0 +1,129 @@
+"""Radial basis functions."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..anisotropy import Anisotropy
+from ..drift import DEGREES, Drift
+from ..errors import InputError
+from ..estimator import Estimator
+from ..formats.numbers import rounded
+from ..layout import typical_reach
+from ..monitor import Monitor
+from ..problem import Problem
+from ..runner import parallel_map
+from ..search.finder import Finder
+from ..search.settings import Search
+from ..search.space import Withheld
+from ..settings import choice, group, number
+from ..solver.all_samples import AllSamples
+from ..solver.kernels import RADIAL_DEGREES, Kernel, ModelKernel, RadialKernel
+from ..solver.strategy import ALL_SAMPLES_UP_TO, estimator_for
+from ..solver.system import System
+from ..solver.window import solve_window
+from ..surface import Method, ValueMethod
+from ..text import tr
+from ..variography.analysis import model_setting
+from ..variography.fitting import fit_model
+from ..variography.model_text import parse_model
+
+_TRENDS = {**DEGREES, "none": -1, "constant": 0}
+# Shapes to try, as multiples of the distance between neighbours. Wider ones make the system singular.
+_SHAPES = (0.05, 0.25, 0.5, 1, 1.5, 2.2, 3.2, 4.6, 6.5)
+_SAMPLES_TRIED = 500
+
+
+@dataclass(frozen=True)
+class RadialBasis(ValueMethod):
+    id = "rbf"
+
+    function: str = choice(
+        tr("Basis function"),
+        tr("multiquadric suits most data. variogram uses the MODEL as the function."),
+        [*RADIAL_DEGREES, "variogram"],
+        advanced=False,
+    )
+    shape_squared: float | None = number(
+        tr("Shape, squared"),
+        tr("Surfer's R²: added to each squared distance; larger is rounder. Empty: chosen by leave-one-out error."),
+        minimum=0,
+    )
+    model: str | None = model_setting(advanced=True)
+    trend: str = choice(
+        tr("Trend"),
+        tr("A polynomial fitted with the functions. auto is the lowest that makes the system well posed."),
+        ["auto", "none", "constant", "linear", "quadratic"],
+    )
+    smoothing: float = number(
+        tr("Smoothing"),
+        tr("Added to the system's diagonal, in the function's units. Above 0, the samples are no longer honoured."),
+        0,
+        minimum=0,
+    )
+    anisotropy: Anisotropy = group(Anisotropy)
+    search: Search = group(Search)
+
+    def check(self) -> None:
+        if self.model and self.function != "variogram":
+            raise InputError(tr("MODEL is used only with FUNCTION=variogram. Set that, or clear MODEL."))
+        if self.model:
+            parse_model(self.model)
+        if self.shape_squared == 0 and self.function in ("inverse_multiquadric", "multilog"):
+            raise InputError(tr("SHAPE_SQUARED must be above 0 for {function}.").format(function=self.function))
+
+    def _fit(self, problem: Problem, monitor: Monitor) -> tuple[Method, Estimator]:
+        chosen = self
+        if self.function == "variogram":
+            model = fit_model(
+                problem, self.model, "likelihood", Drift(max(_TRENDS.get(self.trend, 0), 0)), monitor
+            ).model
+            model.warn_of_flaws(monitor)
+            chosen = self.but(model=str(model))
+        elif self.shape_squared is None:
+            chosen = self.but(shape_squared=self._best_shape(problem))
+            monitor.info(tr("Chose SHAPE_SQUARED={shape:g} by leave-one-out error.").format(shape=chosen.shape_squared))
+        search, estimator = estimator_for(problem, chosen._system(problem), self.search, monitor)
+        return chosen.but(search=search), estimator
+
+    def _system(self, problem: Problem) -> System:
+        kernel: Kernel
+        if self.model:
+            model = parse_model(self.model if parse_model(self.model).total_sill else "1 nugget")
+            degree = _TRENDS.get(self.trend, 0)
+            kernel = ModelKernel(model, self.smoothing, lifted=degree >= 0)
+            kernel.frames = [self.anisotropy.frame @ frame for frame in kernel.frames]
+        else:
+            degree = _TRENDS.get(self.trend, RADIAL_DEGREES[self.function])
+            kernel = RadialKernel(
+                self.function, self.shape_squared or 0.0, self.anisotropy.frame, self.smoothing, degree
+            )
+        return System(kernel, Drift(degree), float(problem.samples.values.mean()) * (degree >= 0), problem.tolerance)
+
+    def _best_shape(self, problem: Problem) -> float:
+        samples, spacing = problem.samples, typical_reach(problem.tree) * self.anisotropy.ratio**0.5
+        shapes = [rounded((factor * spacing) ** 2, 3) for factor in _SHAPES]
+        shapes[0] *= self.function not in ("thin_plate", "cubic")
+        withheld = Withheld(np.unique(np.linspace(0, len(samples) - 1, _SAMPLES_TRIED).astype(int)))
+        places = samples.take(withheld.samples).as_places()
+        at_once = len(samples) <= ALL_SAMPLES_UP_TO and not problem.has_lines
+        finder = None if at_once else Finder(problem, Search(max_points=32), self.anisotropy.frame, pairs=True)
+        batches = [] if finder is None else list(finder.find(places, withheld))
+
+        def error(shape: float) -> float:
+            system, estimate = self.but(shape_squared=shape)._system(problem), np.full(len(places) + 1, np.nan)
+            if at_once:
+                estimate[:-1] = AllSamples(problem, system).leave_out(places, withheld).estimate
+            with np.errstate(all="ignore"):
+                for found in batches:
+                    estimate[found.places] = solve_window(system, found, places).estimate
+            return float(np.nansum((estimate[:-1] - samples.values[withheld.samples]) ** 2))
+
+        errors = np.array(parallel_map(error, shapes))
+        return shapes[int(np.argmax(errors <= 1.02 * errors.min()))]  # of near ties, the best conditioned
+
+    def candidates(self, problem: Problem) -> Iterator[Method]:
+        return (self.but(function=function) for function in ("multiquadric", "thin_plate", "multilog"))

@@ -1,0 +1,137 @@
+"""The modified Shepard method: a blend of quadratics, one through each sample."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..anisotropy import Anisotropy, into_frame
+from ..drift import Drift, monomials
+from ..estimator import Estimator, Local, LocalEstimator
+from ..monitor import Monitor
+from ..problem import Problem
+from ..ragged import slices
+from ..runner import run_in_order
+from ..samples import Places, Prediction
+from ..search.finder import Finder
+from ..search.neighbourhoods import Neighbourhoods
+from ..search.settings import Ellipse, Search
+from ..search.space import Withheld
+from ..settings import group, integer
+from ..surface import Method, ValueMethod
+from ..text import tr
+from .inverse_distance import AT_SAMPLE, smoothing_setting
+from .local_polynomial import normal_equations
+
+_SAMPLES_AT_ONCE = 8192
+
+
+@dataclass(frozen=True)
+class Shepard(ValueMethod):
+    id = "shepard"
+
+    weight_points: int = integer(
+        tr("Weighting neighbours"),
+        tr("How many quadratics are blended at a cell."),
+        19,
+        minimum=2,
+        maximum=500,
+        advanced=False,
+    )
+    quadratic_points: int = integer(
+        tr("Quadratic neighbours"),
+        tr("How many other samples each quadratic is fitted to."),
+        13,
+        minimum=5,
+        maximum=500,
+        advanced=False,
+    )
+    smoothing: float = smoothing_setting()
+    anisotropy: Anisotropy = group(Anisotropy)
+    ellipse: Ellipse = group(Ellipse)
+
+    def _fit(self, problem: Problem, monitor: Monitor) -> tuple[Method, Estimator]:
+        self.ellipse.warn_if_unlike(self.anisotropy.frame, monitor)
+        estimator = _Blend(problem.with_breaklines_as_samples(), self)
+        if estimator.lowered:
+            message = tr(
+                "About {count:,} samples, the neighbours are too few or too nearly in line for a quadratic. A lower degree was used there."
+            )
+            monitor.warn(message.format(count=estimator.lowered))
+        return self, estimator
+
+    def candidates(self, problem: Problem) -> Iterator[Method]:
+        yield self
+        yield self.but(quadratic_points=26, weight_points=32)
+
+
+def _weights(found: Neighbourhoods, smoothing: float) -> np.ndarray:
+    """((D − d)/(D·d))², which is (1/d − 1/D)²."""
+    inverse = found.squared + (smoothing**2 or AT_SAMPLE)
+    edge = found.farthest(inverse)[..., None]
+    np.divide(1, np.sqrt(inverse, out=inverse), out=inverse)
+    inverse -= 1 / np.sqrt(edge)
+    inverse *= found.used
+    inverse *= inverse
+    return inverse
+
+
+class _Blend(LocalEstimator):
+    def __init__(self, problem: Problem, method: Shepard) -> None:
+        self._frame, self._smoothing = method.anisotropy.frame, method.smoothing
+        super().__init__(Finder(problem, method.ellipse.nearest(method.weight_points), self._frame))
+        self._neighbours = Finder(problem, Search(max_points=method.quadratic_points + 1), self._frame)
+        count = len(problem.samples)
+        self._slopes, self.lowered = np.empty((count, 5)), 0
+        parts = list(slices(count, _SAMPLES_AT_ONCE))
+        jobs = ((np.arange(part.start, part.stop), None) for part in parts)
+        for part, (slopes, lowered) in zip(parts, run_in_order(self._quadratics, jobs)):
+            self._slopes[part], self.lowered = slopes, self.lowered + lowered
+
+    def _quadratics(self, samples: np.ndarray, withheld: Withheld | None) -> tuple[np.ndarray, int]:
+        """[sample, term]: the factors of u, v, u², uv, v² about each sample. Also how many were lowered."""
+        own = self.finder.problem.samples.take(samples)
+        slopes, lowered = np.zeros((len(samples), 5)), 0
+        for found in self._neighbours.find(Places(own.xy), withheld):
+            found = found if (found.places >= 0).all() else found.groups(found.places[:, 0] >= 0)
+            rows = found.places[:, 0]
+            with np.errstate(divide="ignore", invalid="ignore"):
+                weights = np.nan_to_num(_weights(found, 0) * (found.squared > 0))
+            u, v = into_frame(found.x, found.y, self._frame)
+            gram = normal_equations(weights, u, v, found.values - own.values[rows, None], 2)
+            gram[0] = [np.ones((1, 1)), *[0.0] * 6]  # the quadratic passes through its sample: no constant
+            fit = Drift(2).correct(gram, list(np.eye(6)[:, 1:]), strict=True)
+            slopes[rows], lowered = fit.estimate, lowered + int(np.count_nonzero(fit.lowered))
+        return slopes, lowered
+
+    def estimate(self, found: Neighbourhoods, places: Places) -> Local:
+        return Local(self._blended(found, self._slopes[found.index]))
+
+    def _blended(self, found: Neighbourhoods, slopes: np.ndarray) -> np.ndarray:
+        weights = _weights(found, self._smoothing)
+        all_on_edge = weights.max(-1) * found.farthest(found.squared) < 1e-18
+        weights[all_on_edge] = found.used[all_on_edge]
+        # Each quadratic is rewritten about the group's centre, so that the blend is one matrix product.
+        (u, v), (a, b, c, d, e) = into_frame(found.x, found.y, self._frame), np.moveaxis(slopes, -1, 0)
+        constant = found.values + u * (c * u + d * v - a) + v * (e * v - b)
+        total, *factors = found.weighted_sums(weights, constant, a - 2 * c * u - d * v, b - d * u - 2 * e * v, c, d, e)
+        terms = monomials(*into_frame(found.place_x, found.place_y, self._frame), 2)
+        return sum(factor * term for factor, term in zip(factors, terms)) / total
+
+    def can_leave_out(self, withheld: Withheld) -> bool:
+        return withheld.is_leave_one_out
+
+    def leave_out(self, places: Places, withheld: Withheld) -> Prediction:
+        """The neighbours' quadratics are fitted again, without the sample."""
+        withheld = Withheld(self.finder.problem.tree.query(places.xy)[1])  # breaklines have changed the numbering
+        result = Prediction.empty(len(places))
+        for batch in self.finder.find(places, withheld):
+            found = batch.singly(batch.places >= 0)
+            used, slopes = found.used[:, 0], np.zeros((*found.index.shape, 5))
+            missing = np.broadcast_to(withheld.samples[found.places], used.shape)[used]
+            slopes[used] = self._quadratics(found.index[used], Withheld(missing))[0]
+            with np.errstate(divide="ignore", invalid="ignore"):
+                result.estimate[found.places] = self._blended(found, slopes)
+        return result

@@ -1,0 +1,61 @@
+"""Linear interpolation on the Delaunay triangles."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..anisotropy import Anisotropy, points_in_frame
+from ..estimator import Estimator
+from ..mesh.mesh import Mesh
+from ..monitor import Monitor
+from ..problem import Problem
+from ..ragged import slices
+from ..samples import Places, Prediction
+from ..settings import group
+from ..surface import Method, ValueMethod
+
+_PLACES_AT_ONCE = 16_384
+
+
+@dataclass(frozen=True)
+class Tin(ValueMethod):
+    id = "tin"
+
+    anisotropy: Anisotropy = group(Anisotropy)
+
+    def _fit(self, problem: Problem, monitor: Monitor) -> tuple[Method, Estimator]:
+        return self, Triangles(problem, self.anisotropy.frame, monitor)
+
+
+class Triangles(Estimator):
+    def __init__(self, problem: Problem, frame: np.ndarray, monitor: Monitor) -> None:
+        self._problem, self._frame = problem, frame
+        self.mesh = Mesh.build(problem, frame, monitor)
+
+    def predict(self, places: Places, variance: bool) -> Prediction:
+        result = Prediction.empty(len(places))
+        for part in slices(len(places), _PLACES_AT_ONCE):
+            xy = points_in_frame(places.xy[part], self._frame)
+            triangle, weights = self.mesh.locator.locate(xy)
+            result.estimate[part] = np.where(triangle >= 0, self.interpolate(xy, triangle, weights), np.nan)
+        return result
+
+    def interpolate(self, xy: np.ndarray, triangle: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        return np.einsum("cp,pc->p", weights, self.mesh.values[self.mesh.triangulation.corners.take(triangle, 0)])
+
+    def conflicts(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """Removing a sample changes only the triangles about it. With faults it also changes their heights."""
+        if self._problem.faults is not None:
+            return None
+        corners = self.mesh.triangulation.corners
+        first, second = corners.ravel(), np.roll(corners, 1, 1).ravel()
+        of_samples = np.maximum(first, second) < len(self._problem.samples)
+        return first[of_samples], second[of_samples]
+
+    def export(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The vertices in the samples' own coordinates, their values, and the corners of the triangles that have some."""
+        values, corners = self.mesh.values, self.mesh.triangulation.corners
+        xy = self.mesh.xy @ np.linalg.inv(self._frame) + self._problem.origin
+        return xy, values, corners[np.isfinite(values[corners]).all(1)]

@@ -1,0 +1,1 @@
+"""The one search: which samples serve a place, and how far away they are."""

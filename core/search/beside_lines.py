@@ -1,0 +1,206 @@
+"""The search for places that a fault or a breakline may affect.
+
+Places are taken in compact clusters. Each gets a reach; all samples whose path is within it are
+found, and the reach grows until the search's rules need nothing beyond it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..anisotropy import into_frame, points_in_frame
+from ..geometry import bounds, diagonal, length
+from ..monitor import checkpoint
+from ..ragged import compact, count_true, slices, split_by
+from .line_points import LinePointFinder, LinePoints
+from .neighbourhoods import Neighbourhoods
+from .selection import select
+from .space import Space, Withheld
+
+_CLUSTER_PLACES = 2500
+_CLUSTER_ELEMENTS = 400_000
+_FIRST_REACH = 1.35  # times the straight search's
+_GROWTH = 1.5
+
+
+class SearchBesideLines:
+    def __init__(self, space: Space, with_pairs: bool) -> None:
+        problem = space.problem
+        self._space, self._with_pairs = space, with_pairs
+        self._paths = None if problem.faults is None else problem.faults.paths_in(space.frame)
+        self._lines = None if problem.breaklines is None else LinePointFinder(problem.breaklines, space, self._paths)
+        self._sizes, self._regions = problem.region_sizes, problem.sample_regions
+        self._obstacles = [part.segments for part in (self._paths, self._lines) if part is not None]
+        corners = [points_in_frame(problem.grid.box.outline(), space.frame)]
+        corners += [points_in_frame(problem.samples.xy, space.frame), *(s.start for s in self._obstacles)]
+        self._size = diagonal(np.concatenate(corners))
+        self._longest_path = 2 * self._size + (0 if self._paths is None else 2 * self._paths.total_length)
+
+    def affects(self, xy: np.ndarray, needed: np.ndarray) -> np.ndarray:
+        """False where no line enters the disc that holds the straight search's samples."""
+        at, reach = points_in_frame(xy, self._space.frame), needed * self._space.stretch
+        clearance = np.min([part.clearance(at, reach.max(initial=0)) for part in self._obstacles], 0)
+        return clearance <= reach
+
+    def find(
+        self, xy: np.ndarray, places: np.ndarray, needed: np.ndarray, withheld: Withheld | None
+    ) -> Iterator[Neighbourhoods]:
+        space, search = self._space, self._space.search
+        at, regions = space.to_ranking(xy[places]), space.problem.regions_of(xy[places])
+        ceiling = search.radius * (1 + 1e-8) if search.radius and not search.grow else np.inf
+        scale = float(np.linalg.norm(np.linalg.solve(space.frame, space.ranking_frame), 2))
+        reach = np.minimum(np.maximum(needed, 1e-3 * self._size * scale) * _FIRST_REACH, ceiling)
+        reach = np.minimum(reach, 2 * self._size * scale + length(at))
+        ceiling = np.minimum(ceiling, self._longest_path * scale + 2 * length(at))
+        pending = split_by(regions)
+        while pending:
+            checkpoint()
+            rows = pending.pop()
+            low, high = bounds(at[rows])
+            radius = length(high - low) / 2 + reach[rows].max()
+            count = space.tree.query_ball_point((low + high) / 2, radius, return_length=True)
+            sprawls = len(rows) > 200 and (high - low).max() > 2.5 * np.median(reach[rows])
+            if len(rows) > 1 and (len(rows) > _CLUSTER_PLACES or len(rows) * count > _CLUSTER_ELEMENTS or sprawls):
+                pending += np.array_split(rows[np.argsort(at[rows, np.argmax(high - low)])], 2)
+                continue
+            index = np.array(space.tree.query_ball_point((low + high) / 2, radius), np.intp)
+            index = index[self._regions[index] == regions[rows[0]]]
+            found, wanted, reached = self._cluster(xy, places[rows], index, reach[rows], withheld)
+            done = (wanted <= reach[rows]) | (reach[rows] >= ceiling[rows]) | (reached >= self._sizes[regions[rows]])
+            yield from self._finished(found, done)
+            rows, wanted = rows[~done], wanted[~done]
+            if len(rows):
+                reach[rows] = np.minimum(np.minimum(wanted, _GROWTH * reach[rows]), ceiling[rows])
+                pending.append(rows)
+
+    def _cluster(
+        self, xy: np.ndarray, places: np.ndarray, index: np.ndarray, reach: np.ndarray, withheld: Withheld | None
+    ) -> tuple[Neighbourhoods, np.ndarray, np.ndarray]:
+        """Groups of one. Also the reach that each place needs, and how many samples and lines it reached."""
+        space, samples, here = self._space, self._space.problem.samples, xy[places]
+        at, points = space.to_ranking(here), space.tree.data[index]
+        in_reach = (at[:, :1] - points[:, 0]) ** 2 + (at[:, 1:] - points[:, 1]) ** 2 <= reach[:, None] ** 2
+        columns, filled = compact(np.pad(in_reach, ((0, 0), (0, 1))))
+        if not columns.shape[1]:
+            columns, filled = np.zeros((len(places), 1), np.intp), np.zeros((len(places), 1), bool)
+        candidates = np.append(index, 0)[columns]
+        x, y = samples.xy[candidates, 0], samples.xy[candidates, 1]
+        detour = np.where(filled, 1.0, np.inf)
+        if self._paths is not None:
+            straight = np.sqrt(_squared(x - here[:, :1], y - here[:, 1:], space.frame)[filled])
+            ends = points_in_frame(here, space.frame), points_in_frame(samples.xy[index], space.frame)
+            pairs = np.nonzero(filled)[0], columns[filled]
+            path = self._paths.lengths(*ends, *pairs, straight, float(reach.max()) * space.stretch)
+            detour[filled] = np.maximum(path / np.maximum(straight, 1e-300), 1)
+
+        values = samples.values[candidates]
+        errors = None if samples.errors is None else samples.errors[candidates]
+        covariates = None if samples.covariates is None else samples.covariates[candidates]
+        lines = LinePoints(np.empty((len(places), 0, 3)), np.empty((len(places), 0)), np.zeros(len(places), int))
+        if self._lines is not None:
+            lines = self._lines.find(here, reach * space.stretch)
+            extra = ((0, 0), (0, lines.detour.shape[1]))
+            x, y, values = (np.hstack([own, lines.rows[..., n]]) for n, own in enumerate((x, y, values)))
+            candidates, detour = np.pad(candidates, extra, constant_values=-1), np.hstack([detour, lines.detour])
+            errors = None if errors is None else np.pad(errors, extra)
+            covariates = None if covariates is None else np.concatenate([covariates, lines.rows[..., 3:]], 1)
+
+        dx, dy = x - here[:, :1], y - here[:, 1:]
+        known = np.isfinite(detour)
+        detour[~known] = 1
+        ranked = _squared(dx, dy, space.ranking_frame, space.tolerance) * detour**2
+        squared = ranked if space.frames_agree else _squared(dx, dy, space.frame, space.tolerance) * detour**2
+        in_reach = known & (ranked <= reach[:, None] ** 2)
+        reached = count_true(in_reach) + lines.reached - count_true(np.isfinite(lines.detour))
+        if withheld is not None:
+            buffered = (dx * dx + dy * dy) * detour**2 <= (withheld.buffer**2 or -1)
+            in_reach &= (candidates < 0) | ~(buffered | (candidates == withheld.samples[places, None]))
+        sector = space.sectors(dx, dy, ranked)[:, None] if space.search.has_sector_rules else None
+        used, wanted, enough = select(space.search, np.where(in_reach, ranked, np.inf)[:, None], x, y, sector)
+        zero = np.zeros((len(places), 1))
+        found = Neighbourhoods(
+            np.where(enough, places[:, None], -1),
+            here,
+            zero,
+            zero,
+            candidates,
+            dx,
+            dy,
+            values,
+            errors,
+            covariates,
+            used,
+            squared[:, None],
+            ranked[:, None],
+        )
+        return found, wanted[:, 0], reached
+
+    def _finished(self, found: Neighbourhoods, done: np.ndarray) -> Iterator[Neighbourhoods]:
+        chosen = done[:, None] & (found.places >= 0)
+        if not chosen.any():
+            return
+        singles = found.singly(chosen)
+        if self._paths is None or not self._with_pairs:
+            yield singles
+            return
+        used = singles.used[:, 0]
+        straight = _squared(singles.x, singles.y, self._space.frame)
+        detour = np.where(used & (straight > 0), np.sqrt(singles.squared[:, 0] / np.maximum(straight, 1e-300)), 1)
+        detour[detour < 1 + 1e-12] = 1
+        for part in slices(len(used), 3e6 / used.shape[1] ** 2):
+            batch = singles.groups(part)
+            bent, pair_detour = self._pair_detours(batch, (detour[part] > 1).any(1))
+            if not bent.all():
+                yield batch.groups(~bent)
+            if bent.any():
+                yield batch.groups(bent).but(detour=detour[part][bent], pair_detour=pair_detour)
+
+    def _pair_detours(self, found: Neighbourhoods, bent: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Which neighbourhoods have any bent path, and for those [g, k, k] path ÷ straight between members."""
+        space, used = self._space, found.used[:, 0]
+        limit = 2.000001 * float(np.sqrt(found.farthest(found.squared).max()))  # a path by way of the place
+        is_sample = used & (found.index >= 0)
+        shared, column = np.unique(np.where(is_sample, found.index, -1), return_inverse=True)
+        column = column.reshape(used.shape)
+        membership = np.zeros((len(used), len(shared)), np.float32)
+        membership[np.nonzero(is_sample)[0], column[is_sample]] = 1
+        points = points_in_frame(space.problem.samples.xy[shared], space.frame)
+        i, j = np.nonzero(np.triu(membership.T @ membership, 1))
+        table = np.ones((len(shared),) * 2)
+        table[i, j] = table[j, i] = self._detours(points, points, i, j, limit)
+        bent = bent | ((membership @ (table > 1).astype(np.float32)) * membership).any(1)
+
+        # Points of breaklines belong to one place each, so their pairs cannot be shared.
+        group, line = np.nonzero(used & ~is_sample)
+        owner, other = np.nonzero(used[group] & (is_sample[group] | (np.arange(used.shape[1]) > line[:, None])))
+        slots = np.zeros(used.shape, np.intp)
+        slots[is_sample], slots[group, line] = column[is_sample], len(shared) + np.arange(len(group))
+        own = found.centre[group] + np.column_stack([found.x[group, line], found.y[group, line]])
+        own = points_in_frame(own, space.frame)
+        group, line = group[owner], line[owner]
+        of_lines = np.ones(len(owner))
+        for kind in (is_sample[group, other], ~is_sample[group, other]):
+            ends = own, np.concatenate([points, own])
+            of_lines[kind] = self._detours(*ends, owner[kind], slots[group, other][kind], limit)
+        bent[group[of_lines > 1]] = True
+
+        pair_detour = table.take(column[bent, :, None] * len(shared) + column[bent, None, :])
+        row, keep = (np.cumsum(bent) - 1)[group], of_lines > 1
+        pair_detour[row[keep], line[keep], other[keep]] = pair_detour[row[keep], other[keep], line[keep]] = of_lines[
+            keep
+        ]
+        return bent, pair_detour
+
+    def _detours(self, a: np.ndarray, b: np.ndarray, i: np.ndarray, j: np.ndarray, limit: float) -> np.ndarray:
+        straight = length(a[i] - b[j])
+        path = straight if self._paths is None else self._paths.lengths(a, b, i, j, straight, limit)
+        return np.maximum(np.minimum(path, limit) / np.maximum(straight, 1e-300), 1)
+
+
+def _squared(dx: np.ndarray, dy: np.ndarray, frame: np.ndarray, tolerance: float = 0.0) -> np.ndarray:
+    u, v = into_frame(dx, dy, frame)
+    squared = u * u + v * v
+    squared[squared <= tolerance**2] = 0
+    return squared

@@ -1,0 +1,44 @@
+"""The search as methods see it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..problem import Problem
+from ..samples import Places
+from .beside_lines import SearchBesideLines
+from .neighbourhoods import Neighbourhoods
+from .settings import Search
+from .space import Space, Withheld
+from .straight import StraightSearch
+
+
+class Finder:
+    def __init__(self, problem: Problem, search: Search, frame: np.ndarray | None = None, pairs: bool = False) -> None:
+        """With `pairs`, the method solves a system, and gets the detours between its samples too."""
+        self.problem, self.search = problem, search
+        space = Space(problem, search, np.eye(2) if frame is None else frame)
+        self._straight = StraightSearch(space, sharing=1.45 if pairs else 2.2)
+        self._beside_lines = SearchBesideLines(space, pairs) if problem.has_lines else None
+
+    def find(self, places: Places, withheld: Withheld | None = None) -> Iterator[Neighbourhoods]:
+        """Yields each place at most once: never those for which the search's minimums are not met."""
+        beside_lines = self._beside_lines
+        if not len(places):
+            return
+        if beside_lines is None:
+            yield from self._straight.find(places, withheld, None)
+            return
+        reach = np.full(len(places), np.nan)
+
+        def defer(members: np.ndarray, settled: np.ndarray, needed: np.ndarray) -> np.ndarray:
+            affected = np.zeros_like(settled)
+            affected[settled] = beside_lines.affects(places.xy[members[settled]], needed[settled])
+            reach[members[affected]] = needed[affected]
+            return affected
+
+        yield from self._straight.find(places, withheld, defer)
+        deferred = np.flatnonzero(~np.isnan(reach))
+        yield from beside_lines.find(places.xy, deferred, reach[deferred], withheld)

@@ -1,0 +1,201 @@
+"""The search by straight distances.
+
+Neighbouring cells have almost the same samples. So the tree is asked once for a block of cells, for
+somewhat more candidates than any cell needs. A cell is settled if the disc that it needs lies inside
+the disc that was fetched; the others are tried again with more, so the result is the exact one.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import Callable
+
+import numpy as np
+
+from ..anisotropy import into_frame
+from ..geometry import length, squared_distances
+from ..monitor import checkpoint
+from ..ragged import slices
+from ..samples import Places
+from .neighbourhoods import Neighbourhoods
+from .selection import select
+from .space import Space, Withheld
+from .wedges import Wedges
+
+# Takes places [g, n], which of them are settled, and how far they reach. Returns those it takes over.
+Defer = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
+
+# Places [g, n], which of them are wanted, and how many candidates to fetch.
+Groups = tuple[np.ndarray, np.ndarray, int]
+
+_BLOCK = 16
+_BATCH_ELEMENTS = 200_000  # places × candidates: keeps a batch's arrays in the cache
+_WEDGES_ABOVE = 400
+
+
+class StraightSearch:
+    def __init__(self, space: Space, sharing: float) -> None:
+        """`sharing` scales the blocks: cheap methods gain from larger ones than those that solve systems."""
+        self._space, self._sharing = space, sharing
+        search, count = space.search, space.tree.n
+        sectors = search.sectors or 1
+        self._most = int(min(search.max_points or count, (search.max_per_sector or count) * sectors, count))
+        self._bound = search.radius if search.radius and not search.grow else np.inf
+        self._wedges = None
+        if sectors > 1 and search.max_per_sector and self._bound == np.inf and count > 4 * _WEDGES_ABOVE:
+            self._wedges = Wedges(space.tree.data, sectors, search.max_per_sector)
+
+    def find(self, places: Places, withheld: Withheld | None, defer: Defer | None) -> Iterator[Neighbourhoods]:
+        total = self._space.tree.n
+        queue = list(self._blocks(places))
+        while queue:
+            members, wanted, count = queue.pop(0)
+            count = min(total, count + (withheld is not None))
+            by_wedges = self._wedges is not None and members.shape[1] == 1 and count > _WEDGES_ABOVE
+            unsettled = np.empty_like(wanted)
+            for part in slices(len(members), _BATCH_ELEMENTS / (members.shape[1] * count)):
+                checkpoint()
+                found, settled, needed = self._batch(places.xy, members[part], count, withheld, by_wedges)
+                unsettled[part] = wanted[part] & ~settled
+                settled &= wanted[part]
+                if defer is not None:
+                    settled &= ~defer(members[part], settled, needed)
+                found = found.but(places=np.where(settled, found.places, -1))
+                useful = (found.places >= 0).any(1)
+                if useful.any():
+                    yield found if useful.all() else found.groups(useful)
+            queue += self._retries(members, unsettled, count)
+
+    def _retries(self, members: np.ndarray, unsettled: np.ndarray, count: int) -> list[Groups]:
+        """Blocks that mostly failed go again whole, with more candidates; other places go singly."""
+        search = self._space.search
+        if members.shape[1] == 1:
+            retries = [(members[unsettled[:, 0]], unsettled[unsettled[:, 0]], 2 * count)]
+        else:
+            plain = bool(search.max_points) and not search.max_per_sector
+            ceiling = 6 * self._most + 32 if plain else np.inf if self._wedges is None else _WEDGES_ABOVE
+            whole = (unsettled.mean(1) > (0.5 if plain else 0.2)) & (count < ceiling)
+            singles = members[~whole][unsettled[~whole], None]
+            retries = [
+                (members[whole], unsettled[whole], 2 * count),
+                (singles, np.ones(singles.shape, bool), min(count, self._most + 2) if plain else 3 * count // 2),
+            ]
+        return [retry for retry in retries if len(retry[0])]
+
+    def _blocks(self, places: Places) -> Iterator[Groups]:
+        xy, lattice = places.xy, places.lattice
+        cell = 0.0 if lattice is None else _cell_size(self._space.to_ranking(xy), lattice)
+        if lattice is None or not cell:
+            everyone = np.arange(len(xy))[:, None]
+            count = np.median(self._probe(xy[:: max(1, len(xy) // 64)])[1])
+            yield everyone, np.ones(everyone.shape, bool), int(count) + 2
+            return
+        padded = np.pad(lattice, [(0, -size % _BLOCK) for size in lattice.shape], constant_values=-1)
+        blocks = _split(padded[None], _BLOCK)
+        middle = blocks[:, _BLOCK // 2, _BLOCK // 2]
+        reach, count = self._probe(xy[np.where(middle >= 0, middle, blocks.max((1, 2)))])
+        cells = np.maximum(reach / cell, 1e-3)
+        sides = 2 ** np.floor(np.log2(np.clip(np.minimum(self._sharing * np.sqrt(cells), 1.2 * cells), 1, _BLOCK)))
+        widened = count * (1 + 0.707 * (sides - 1) / cells) ** 2
+        fetch = np.minimum(widened + np.where(sides > 1, 2.1 * np.sqrt(widened), 2), self._space.tree.n)
+        kinds = sides * 100 + np.round(np.log2(count + 8))
+        for kind in np.unique(kinds):
+            side = int(kind // 100)
+            members = _split(blocks[kinds == kind], side).reshape(-1, side * side)
+            wanted = members >= 0
+            yield (
+                np.where(wanted, members, members.max(1, keepdims=True)),
+                wanted,
+                math.ceil(np.quantile(fetch[kinds == kind], 0.6)),
+            )
+
+    def _probe(self, xy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """About how far the search reaches at these places, and how many samples lie that near."""
+        search, tree, at = self._space.search, self._space.tree, self._space.to_ranking(xy)
+        count = np.full(len(xy), min(tree.n, self._most * (2 if search.max_per_sector else 1)))
+        reach = np.full(len(xy), np.inf) if count[0] == tree.n else tree.query(at, [int(count[0])])[0][:, 0]
+        if search.radius:
+            cut = reach > search.radius
+            inside = tree.query_ball_point(at[cut], search.radius, return_length=True)
+            reach[cut], count[cut] = search.radius, np.maximum(inside, (search.min_points or 1) * search.grow + 1)
+        return reach, count
+
+    def _batch(
+        self, xy: np.ndarray, members: np.ndarray, count: int, withheld: Withheld | None, by_wedges: bool
+    ) -> tuple[Neighbourhoods, np.ndarray, np.ndarray]:
+        space, samples = self._space, self._space.problem.samples
+        place_x, place_y = xy[members, 0], xy[members, 1]
+        centre = np.column_stack([(a.min(1) + a.max(1)) / 2 for a in (place_x, place_y)])
+        place_x, place_y = place_x - centre[:, :1], place_y - centre[:, 1:]
+        place_u, place_v = into_frame(place_x, place_y, space.ranking_frame)
+        offset = np.sqrt(place_u**2 + place_v**2)
+        index, fetched = self._fetch(space.to_ranking(centre), count, offset.max(), withheld, by_wedges)
+        absent = index == len(samples)
+        index[absent] = 0
+        points = samples.xy.take(index, 0)
+        x, y = points[..., 0] - centre[:, :1], points[..., 1] - centre[:, 1:]
+        squared = ranked = squared_distances(place_u, place_v, *into_frame(x, y, space.ranking_frame), space.tolerance)
+        if not space.frames_agree:
+            in_frame = *into_frame(place_x, place_y, space.frame), *into_frame(x, y, space.frame)
+            squared = squared_distances(*in_frame, tolerance=space.tolerance)
+
+        out = absent[:, None]
+        if withheld is not None:
+            out = out | (index[:, None] == withheld.samples[members, None])
+            if withheld.buffer:
+                out |= squared_distances(place_x, place_y, x, y) <= withheld.buffer**2
+        sector = None
+        if space.search.has_sector_rules:
+            sector = space.sectors(x[:, None] - place_x[..., None], y[:, None] - place_y[..., None], ranked)
+        eligible = np.where(out, np.inf, ranked) if out.any() else ranked
+        used, needed, enough = select(space.search, eligible, points[..., 0], points[..., 1], sector)
+        settled = (needed + offset < fetched[:, None]) | np.isinf(fetched)[:, None]
+        found = Neighbourhoods(
+            np.where(enough, members, -1),
+            centre,
+            place_x,
+            place_y,
+            index,
+            x,
+            y,
+            samples.values[index],
+            None if samples.errors is None else samples.errors[index],
+            None if samples.covariates is None else samples.covariates[index],
+            used,
+            squared,
+            ranked,
+        )
+        return found, settled, needed
+
+    def _fetch(
+        self, centres: np.ndarray, count: int, spread: float, withheld: Withheld | None, by_wedges: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Candidates [g, k], and the distance within which they are all that matter."""
+        tree, complete = self._space.tree, np.full(len(centres), np.inf)
+        if by_wedges and self._wedges is not None and not (withheld and withheld.buffer):
+            at_place = tree.query(centres, distance_upper_bound=self._space.tolerance)[1]
+            return np.column_stack([at_place, self._wedges.candidates(centres, self._space.tolerance)]), complete
+        if count >= tree.n:
+            return np.tile(np.arange(tree.n), (len(centres), 1)), complete
+        distance, index = tree.query(centres, max(count, 2), distance_upper_bound=(self._bound + spread) * 1.000001)
+        width = max(1, np.count_nonzero(np.isfinite(distance).any(0))) if self._bound < np.inf else None
+        return np.ascontiguousarray(index[:, :width]), distance[:, -1]
+
+
+def _split(squares: np.ndarray, side: int) -> np.ndarray:
+    """Cuts [square, row, column] into smaller squares, and drops those that hold no place."""
+    count, rows, columns = squares.shape
+    parts = squares.reshape(count, rows // side, side, columns // side, side).swapaxes(2, 3).reshape(-1, side, side)
+    return parts[parts.reshape(len(parts), -1).max(1) >= 0]
+
+
+def _cell_size(xy: np.ndarray, lattice: np.ndarray) -> float:
+    """The root mean square of a cell's two sides, or 0 if no two places are neighbours."""
+    sides = []
+    for cells in (lattice, lattice.T):
+        pairs = (cells[:, 1:] >= 0) & (cells[:, :-1] >= 0)
+        if pairs.any():
+            row, column = np.unravel_index(np.argmax(pairs), pairs.shape)
+            sides.append(length(xy[cells[row, column + 1]] - xy[cells[row, column]]) ** 2)
+    return math.sqrt(np.mean(sides)) if sides else 0.0

@@ -1,0 +1,1 @@
+"""The linear systems of kriging and radial basis functions."""

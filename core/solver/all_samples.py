@@ -1,0 +1,48 @@
+"""One system of all the samples."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..drift import LOWERED
+from ..estimator import Estimator, Local
+from ..problem import Problem
+from ..samples import Places, Prediction
+from ..search.space import Withheld
+from .factored import Factored
+from .system import System
+
+
+class AllSamples(Estimator):
+    def __init__(self, problem: Problem, system: System) -> None:
+        self._problem, self._system = problem, system
+        self._factored = Factored(system, problem.samples, np.arange(len(problem.samples))[None])
+
+    def predict(self, places: Places, variance: bool) -> Prediction:
+        return _flat(self._factored.predict(places, np.arange(len(places))[None], np.zeros(1, int), variance))
+
+    def can_leave_out(self, withheld: Withheld) -> bool:
+        return bool((withheld.samples >= 0).all())
+
+    def leave_out(self, places: Places, withheld: Withheld) -> Prediction:
+        problem, (samples, buffer) = self._problem, withheld
+        sets = [samples[slot : slot + 1] for slot in range(len(samples))]
+        if buffer:
+            near = problem.tree.query_ball_point(problem.samples.xy[samples], buffer)
+            sets = [np.concatenate([own, np.setdiff1d(others, own)]) for own, others in zip(sets, near)]
+            result = _flat(self._factored.leave_sets_out(sets))
+        else:
+            result = _flat(self._factored.leave_one_out(np.zeros_like(samples), samples))
+        for slot in np.flatnonzero(np.isnan(result.estimate)):
+            keep = np.ones(len(problem.samples), bool)
+            keep[sets[slot]] = False
+            if keep.any():
+                place = places.take(np.array([slot]))
+                result.put([slot], AllSamples(problem.keeping(keep), self._system).predict(place, True))
+        return result
+
+
+def _flat(local: Local) -> Prediction:
+    prediction = Prediction(local.estimate.ravel(), None if local.variance is None else local.variance.ravel())
+    prediction.notes[LOWERED] = int(np.broadcast_to(local.lowered, local.estimate.shape).sum())
+    return prediction

@@ -1,0 +1,63 @@
+"""Factorisations of many small symmetric matrices at once."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..monitor import checkpoint
+
+
+def whitening(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+    """W with C⁻¹ = WᵀSW, for [g, k, k]. The signs S [g, k] are None, and W triangular, if all are definite."""
+    try:
+        return invert_lower(np.linalg.cholesky(matrices)), None
+    except np.linalg.LinAlgError:
+        factors, signs = np.empty_like(matrices), np.ones(matrices.shape[:2])
+    for index, matrix in enumerate(matrices):
+        checkpoint()
+        try:
+            factors[index] = invert_lower(np.linalg.cholesky(matrix[None]))[0]
+        except np.linalg.LinAlgError:
+            values, vectors = np.linalg.eigh(matrix)
+            signs[index] = np.sign(values) * (np.abs(values) > 1e-14 * np.abs(values).max())
+            factors[index] = vectors.T / np.sqrt(np.abs(values) + (signs[index] == 0))[:, None]
+    return factors, signs
+
+
+def invert_lower(lower: np.ndarray) -> np.ndarray:
+    """Inverts [g, k, k] in place, by halves, so that nearly all the work is matrix products."""
+    size = lower.shape[1]
+    if size > 24:
+        checkpoint()
+        half = size // 2
+        first, second = invert_lower(lower[:, :half, :half]), invert_lower(lower[:, half:, half:])
+        np.negative(second @ (lower[:, half:, :half] @ first), out=lower[:, half:, :half])
+        return lower
+    diagonal = np.arange(size)
+    inverse_diagonal = 1 / lower[:, diagonal, diagonal]
+    scaled = lower * -inverse_diagonal[:, :, None]
+    lower[:, diagonal, diagonal] = inverse_diagonal
+    for row in range(1, size):
+        lower[:, row : row + 1, :row] = scaled[:, row : row + 1, :row] @ lower[:, :row, :row]
+    return lower
+
+
+def whiten_in_lockstep(table: np.ndarray) -> np.ndarray:
+    """L⁻¹R for the upper triangle of [C | R], laid out [row, column, system] and overwritten.
+
+    With the systems along the last axis each step is one long vector operation, which beats a
+    LAPACK call for each. A system that is not positive definite comes out as NaN.
+    """
+    size = len(table)
+    for row in range(size):
+        if row:
+            table[row, row:] -= np.einsum("ks,kms->ms", table[:row, row], table[:row, row:])
+        table[row, row:] *= 1 / np.sqrt(table[row, row])
+    return table[:, size:]
+
+
+def products(whitened: np.ndarray) -> list[list[np.ndarray]]:
+    """[i][j][system], the dot products of the columns of [row, column, system]."""
+    count = whitened.shape[1]
+    rows = [np.einsum("ks,kms->ms", whitened[:, i], whitened[:, i:]) for i in range(count)]
+    return [[rows[min(i, j)][abs(j - i)] for j in range(count)] for i in range(count)]

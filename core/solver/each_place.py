@@ -1,0 +1,101 @@
+"""One system for each place."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..anisotropy import into_frame
+from ..estimator import Local
+from ..samples import Places
+from ..search.neighbourhoods import Neighbourhoods
+from .cholesky import products, whiten_in_lockstep, whitening
+from .embedding import embedded
+from .system import System, Targets
+
+_FADE_FROM = 0.5
+_LOCKSTEP_UP_TO = 96
+
+
+def solve_each_place(system: System, found: Neighbourhoods, places: Places, fade_at: int) -> Local:
+    """For groups of one. Neighbourhoods with `fade_at` members have their farthest ones faded out."""
+    used = found.used[:, 0]
+    x, y = found.x * used, found.y * used
+    distance = np.sqrt(found.squared[:, 0] * used)
+    span = 2 * distance.max(1)[:, None, None] + system.tolerance + 1e-100
+    diagonal = np.broadcast_to(system.diagonal(found.errors, span[:, 0]), used.shape)
+    weights = used * 1.0
+    if fade_at:
+        noise, weights = _fading(system, distance, used, used.sum(1) >= fade_at)
+        diagonal = diagonal + noise
+
+    targets = Targets.of(places, found.places, found.place_x, found.place_y)
+    right = system.right_side(targets, x, y, span, found.detour)[:, 0]
+    sides = np.stack([*system.columns(x, y, found.covariates, found.values), right], -1) * used[..., None]
+    pairs = _Pairs(system, found, x, y, weights)
+    count = sides.shape[2]
+    gram = np.full((count, count, len(used)), np.nan)
+    if used.shape[1] <= _LOCKSTEP_UP_TO:
+        gram[:] = products(whiten_in_lockstep(_table(system, pairs, used, diagonal, sides, span[:, 0, 0])))
+    failed = np.flatnonzero(~np.isfinite(gram[-1, -1]))
+    if len(failed):
+        matrix = system.kernel.covariance(pairs.whole(failed), span[failed])
+        matrix *= used[failed, :, None] & used[failed, None, :]
+        matrix.reshape(len(failed), -1)[:, :: used.shape[1] + 1] = diagonal[failed]
+        factor, signs = whitening(matrix)
+        whitened = factor @ sides[failed]
+        signed = whitened if signs is None else whitened * signs[..., None]
+        gram[..., failed] = np.moveaxis(whitened.transpose(0, 2, 1) @ signed, 0, -1)
+    gram[-1, :, ~used.any(1)] = np.nan
+    gram = gram[..., None]
+    return system.conclude(targets, span, gram, list(gram[-1, :-1]), gram[-1, -1], guard=True)
+
+
+def _fading(system: System, distance: np.ndarray, used: np.ndarray, full: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """An error variance that grows without bound towards the window's edge, and a matching weight.
+
+    A sample then has no influence at the moment it enters or leaves, so the surface has no seams.
+    """
+    nearest = np.where(used, distance, np.inf).min(1, keepdims=True)
+    width = np.maximum(distance.max(1, keepdims=True) - nearest, 0)
+    position = np.nan_to_num((distance - nearest) / width)
+    fade = np.clip((position - _FADE_FROM) / (1 - _FADE_FROM), 0, 1 - 1e-4) * (used & full[:, None])
+    return system.kernel.variation(width) * fade**4 / (1 - fade) ** 2, used * (1 - fade**2)
+
+
+class _Pairs:
+    """Squared distances between the members, in each of the kernel's frames."""
+
+    def __init__(self, system: System, found: Neighbourhoods, x: np.ndarray, y: np.ndarray, weights: np.ndarray):
+        self._points = [[a.T.copy() for a in into_frame(x, y, frame)] for frame in system.kernel.frames]
+        self._embedded = []
+        if found.detour is not None and found.pair_detour is not None:
+            stretch = found.pair_detour**2
+            for (u, v), straight in zip(self._points, system.squared(x, y, x, y)):
+                self._embedded.append(embedded((u * u + v * v).T * found.detour**2, straight * stretch, weights))
+
+    def row(self, row: int) -> list[np.ndarray]:
+        """[later member, g]"""
+        if self._embedded:
+            return [squared[:, row, row + 1 :].T.copy() for squared in self._embedded]
+        return [(u[row + 1 :] - u[row]) ** 2 + (v[row + 1 :] - v[row]) ** 2 for u, v in self._points]
+
+    def whole(self, groups: np.ndarray) -> list[np.ndarray]:
+        """[g, k, k]"""
+        if self._embedded:
+            return [squared[groups] for squared in self._embedded]
+        return [sum((a.T[groups, :, None] - a.T[groups, None, :]) ** 2 for a in pair) for pair in self._points]  # type: ignore[misc]
+
+
+def _table(
+    system: System, pairs: _Pairs, used: np.ndarray, diagonal: np.ndarray, sides: np.ndarray, span: np.ndarray
+) -> np.ndarray:
+    groups, size = used.shape
+    table = np.empty((size, size + sides.shape[2], groups))
+    table[:, size:] = sides.transpose(1, 2, 0)
+    present = None if used.all() else used.T.copy()
+    for row in range(size):
+        table[row, row] = diagonal[:, row]
+        table[row, row + 1 : size] = system.kernel.covariance(pairs.row(row), span)
+        if present is not None:
+            table[row, row + 1 : size] *= present[row + 1 :] & present[row]
+    return table

@@ -1,0 +1,144 @@
+"""The pieces of a kriging system, the same for every kind of kriging and every way of solving it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..anisotropy import into_frame
+from ..drift import Drift
+from ..estimator import Local
+from ..geometry import squared_distances
+from ..samples import Places
+from .kernels import Kernel
+
+
+class Targets(NamedTuple):
+    """Places [g, n], about their group's centre."""
+
+    x: np.ndarray
+    y: np.ndarray
+    covariates: np.ndarray | None
+    cell: np.ndarray | None  # [g or 1, n or 1, side, xy]
+
+    @classmethod
+    def of(cls, places: Places, index: np.ndarray, x: np.ndarray, y: np.ndarray) -> Targets:
+        covariates = None if places.covariates is None else places.covariates[index]
+        cell = places.cell
+        return cls(x, y, covariates, None if cell is None else cell[None] if len(cell) == 1 else cell[index])
+
+    def shifted(self, along: float, across: float) -> tuple[np.ndarray, np.ndarray]:
+        """By these fractions of the cell's two sides."""
+        if self.cell is None:
+            return self.x, self.y
+        shift = along * self.cell[..., 0, :] + across * self.cell[..., 1, :]
+        return self.x + shift[..., 0], self.y + shift[..., 1]
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    kernel: Kernel
+    drift: Drift
+    level: float  # taken off the values: the known mean, or one that keeps digits
+    tolerance: float
+    block_points: int = 0
+
+    @property
+    def frame(self) -> np.ndarray:
+        return self.kernel.frames[0]
+
+    def is_block(self, targets: Targets) -> bool:
+        return bool(self.block_points) and targets.cell is not None
+
+    def span(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """[g, 1, 1]: a bound on the distances between the samples [g, k]."""
+        u, v = into_frame(x, y, self.frame)
+        span = np.hypot(np.ptp(u, axis=1), np.ptp(v, axis=1))
+        return np.where(span > 0, span, np.hypot(u[:, 0], v[:, 0]) + self.tolerance + 1e-100)[:, None, None]
+
+    def squared(self, ax: np.ndarray, ay: np.ndarray, bx: np.ndarray, by: np.ndarray) -> list[np.ndarray]:
+        return [
+            squared_distances(*into_frame(ax, ay, frame), *into_frame(bx, by, frame), self.tolerance)
+            for frame in self.kernel.frames
+        ]
+
+    def matrix(self, x: np.ndarray, y: np.ndarray, errors: np.ndarray | None, span: np.ndarray) -> np.ndarray:
+        """[g, k, k] between the samples."""
+        x, y = x - x.mean(1, keepdims=True), y - y.mean(1, keepdims=True)
+        matrix = self.kernel.covariance(self.squared(x, y, x, y), span)
+        matrix.reshape(len(x), -1)[:, :: x.shape[1] + 1] = self.diagonal(errors, span[:, 0])
+        return matrix
+
+    def diagonal(self, errors: np.ndarray | None, span: np.ndarray) -> np.ndarray:
+        return self.kernel.diagonal(span) + (0 if errors is None else errors**2)
+
+    def columns(
+        self, x: np.ndarray, y: np.ndarray, covariates: np.ndarray | None, values: np.ndarray
+    ) -> list[np.ndarray]:
+        """The drift at the samples, then their values."""
+        return [*self.drift.columns(x, y, covariates), values - self.level]
+
+    def right_side(
+        self, targets: Targets, x: np.ndarray, y: np.ndarray, span: np.ndarray, detour: np.ndarray | None = None
+    ) -> np.ndarray:
+        """[g, n, k] between places and samples."""
+
+        def squared_from(place_x: np.ndarray, place_y: np.ndarray) -> list[np.ndarray]:
+            squared = self.squared(place_x, place_y, x, y)
+            return squared if detour is None else [part * detour[:, None] ** 2 for part in squared]
+
+        if self.is_block(targets):
+            points = self._block_fractions()
+            return np.divide(
+                sum(self.kernel.covariance(squared_from(*targets.shifted(*at)), span) for at in points), len(points)
+            )
+        squared = squared_from(targets.x, targets.y)
+        coincident = squared[0] == 0 if self.kernel.nugget and not squared[0].all() else None
+        covariance = self.kernel.covariance(squared, span)
+        if coincident is not None:
+            covariance[coincident] += self.kernel.nugget
+        return covariance
+
+    def conclude(
+        self, targets: Targets, span: np.ndarray, gram: Any, mixed: Sequence[Any], explained: Any, guard: bool = False
+    ) -> Local:
+        """With R the `columns` and c the right side: `gram` is RᵀC⁻¹R, `mixed` RᵀC⁻¹c, `explained` cᵀC⁻¹c or None."""
+        shortfall = [wanted - got for wanted, got in zip(self._drift_at(targets), mixed)]
+        prior = None if explained is None else self._prior(targets, span[:, 0])
+        simple = None if prior is None else prior - explained
+        correction = self.drift.correct(gram, shortfall, simple if guard else None)
+        estimate = self.level + mixed[self.drift.size] + correction.estimate
+        if prior is None:
+            return Local(estimate, None, correction.lowered)
+        variance = simple + correction.variance
+        return Local(estimate, np.where(variance <= 4e-12 * np.abs(prior), 0, variance), correction.lowered)
+
+    def _block_fractions(self) -> list[tuple[float, float]]:
+        steps = (np.arange(self.block_points) + 0.5) / self.block_points - 0.5
+        return [(along, across) for along in steps for across in steps]
+
+    def _drift_at(self, targets: Targets) -> list[np.ndarray]:
+        if not self.is_block(targets) or self.drift.degree < 2:
+            return self.drift.columns(targets.x, targets.y, targets.covariates)
+        return list(
+            np.mean(
+                [self.drift.columns(*targets.shifted(*at), targets.covariates) for at in self._block_fractions()], 0
+            )
+        )
+
+    def _prior(self, targets: Targets, span: np.ndarray) -> np.ndarray:
+        """The variance of what is estimated. A block's is the mean over pairs of its points, without nugget."""
+        if not self.is_block(targets) or targets.cell is None:
+            return self.kernel.at_zero(span) + self.kernel.nugget
+        count, total = self.block_points, np.zeros(1)
+        zero = np.zeros(np.broadcast_shapes(span.shape, targets.cell.shape[:2]))
+        origin = targets._replace(x=zero, y=zero)
+        for along in range(1 - count, count):
+            for across in range(1 - count, count):
+                lags = [into_frame(*origin.shifted(along / count, across / count), f) for f in self.kernel.frames]
+                pairs = (count - abs(along)) * (count - abs(across))
+                total = total + pairs * self.kernel.covariance([u * u + v * v for u, v in lags], span)
+        return total / count**4

@@ -1,0 +1,60 @@
+"""The moving window: each place is estimated from the samples that the search finds for it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..errors import InputError
+from ..estimator import Local, LocalEstimator
+from ..monitor import checkpoint
+from ..problem import Problem
+from ..ragged import count_true, slices
+from ..samples import Places
+from ..search.finder import Finder
+from ..search.neighbourhoods import Neighbourhoods
+from ..search.settings import Search
+from ..text import tr
+from .each_place import solve_each_place
+from .shared_core import solve_with_shared_core
+from .system import System
+
+MAX_SYSTEM = 20_000
+_TABLE_ELEMENTS = 700_000
+
+
+def check_system_size(count: int) -> None:
+    if count > MAX_SYSTEM:
+        message = tr(
+            "One system would hold {count:,} samples, and the limit is {limit:,}. "
+            "Leave RADIUS and MAX_POINTS empty for a seamless surface, or give a smaller MAX_POINTS."
+        )
+        raise InputError(message.format(count=count, limit=MAX_SYSTEM))
+
+
+class Window(LocalEstimator):
+    def __init__(self, problem: Problem, system: System, search: Search, faded: bool = False) -> None:
+        """With `faded`, samples lose their influence towards the window's edge, which removes its seams."""
+        super().__init__(Finder(problem, search, system.frame, pairs=True))
+        self._system, self._fade_at = system, (search.max_points or 0) * faded
+
+    def estimate(self, found: Neighbourhoods, places: Places) -> Local:
+        return solve_window(self._system, found, places, self._fade_at)
+
+
+def solve_window(system: System, found: Neighbourhoods, places: Places, fade_at: int = 0) -> Local:
+    shape = found.places.shape
+    estimate, variance, lowered = np.full(shape, np.nan), np.full(shape, np.nan), np.zeros(shape, bool)
+    counts = count_true(found.used)
+    check_system_size(counts.max())
+    if shape[1] > 1 and not fade_at:
+        estimate[:], variance[:], lowered[:] = solve_with_shared_core(system, found, places)
+    rest = np.isnan(estimate) & (found.places >= 0) & (counts > 0)
+    if rest.any():
+        singles = found.singly(rest)
+        group, place = np.nonzero(rest)
+        for part in slices(len(group), _TABLE_ELEMENTS / singles.x.shape[1] ** 2):
+            checkpoint()
+            at = group[part, None], place[part, None]
+            local = solve_each_place(system, singles.groups(part), places, fade_at)
+            estimate[at], variance[at], lowered[at] = local
+    return Local(estimate, variance, lowered)

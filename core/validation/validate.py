@@ -1,0 +1,167 @@
+"""Estimates each point of a trial without the samples that it must not see."""
+
+from __future__ import annotations
+
+from typing import Callable
+
+import numpy as np
+
+from ..errors import InputError
+from ..gridding import in_batches
+from ..layout import lie_along_lines, lie_in_clusters
+from ..lines.lines import Lines
+from ..monitor import Monitor, cancelled_by, quiet
+from ..problem import Problem
+from ..ragged import split_by
+from ..runner import run_in_order
+from ..samples import Places, Prediction, Samples
+from ..search.finder import Finder
+from ..search.settings import Search
+from ..search.space import Withheld
+from ..surface import Method, Surface
+from ..text import tr
+from .rounds import independent_rounds
+from .scheme import Scheme, Trial
+from .scores import Validation
+
+# Grid methods leave out together the samples that are not among each other's nearest this many.
+_FAR_APART = 16
+_WORTH_A_HINT = 300
+
+
+def cross_validate(
+    method: Method,
+    samples: Samples,
+    lines: Lines | None = None,
+    scheme: Scheme | None = None,
+    test: Samples | None = None,
+    monitor: Monitor | None = None,
+) -> Validation:
+    monitor = monitor or Monitor()
+    with cancelled_by(monitor.is_cancelled):
+        problem = Problem.build(samples, lines, monitor=monitor, targets=None if test is None else test.xy)
+        trial = (scheme or Scheme()).trial(problem, monitor, test)
+        return validate(method, method.solve(problem, monitor), trial, monitor)
+
+
+def validate(method: Method, surface: Surface, trial: Trial, monitor: Monitor) -> Validation:
+    """`surface` is `method` fitted to all samples."""
+    scheme, problem = trial.scheme, surface.problem
+    estimates = _Estimates(method if scheme.refit else surface.method, scheme.buffer, monitor)
+    if trial.sample_folds is not None:
+        result = estimates.by_folds(problem, trial)
+    else:
+        result = estimates.one_by_one(surface, trial.points, trial.own, shortcuts=not scheme.refit)
+
+    caveats = list(dict.fromkeys(estimates.caveats))
+    if scheme.scheme in ("leave_one_out", "k_fold") and not scheme.buffer and _are_bunched(problem):
+        caveats.append(
+            tr(
+                "The samples lie in lines or clusters, so each keeps close neighbours when left out, and these scores "
+                "flatter the map. Try a BUFFER, or the blocks or groups scheme."
+            )
+        )
+    if not scheme.refit and scheme.scheme != "holdout" and surface.method != method:
+        caveats.append(
+            tr(
+                "Automatic settings were fitted once on all samples, which flatters the scores a little. REFIT avoids that."
+            )
+        )
+    points, observed = trial.points.but(xy=trial.points.xy + problem.origin), method.observed(trial.points.values)
+    return Validation(
+        points, observed, result.estimate, result.std_dev, trial.fold, method.is_probability, tuple(caveats)
+    )
+
+
+def _are_bunched(problem: Problem) -> bool:
+    return lie_along_lines(problem.tree) or lie_in_clusters(problem.tree)
+
+
+class _Estimates:
+    def __init__(self, method: Method, buffer: float, monitor: Monitor) -> None:
+        self._method, self._buffer, self._monitor = method, buffer, monitor
+        self.caveats: list[str] = []
+
+    def by_folds(self, problem: Problem, trial: Trial) -> Prediction:
+        def of_fold(rows: np.ndarray) -> Prediction:
+            surface = self._fitted(problem, np.not_equal(trial.sample_folds, trial.fold[rows[0]]))
+            if surface is None:
+                return Prediction.empty(len(rows))
+            within = _Estimates(surface.method, self._buffer, quiet(self._monitor))
+            return within.one_by_one(surface, trial.points.take(rows), np.full(len(rows), -1), shortcuts=True)
+
+        return self._gathered(len(trial.points), split_by(trial.fold), of_fold)
+
+    def one_by_one(self, surface: Surface, points: Samples, own: np.ndarray, shortcuts: bool) -> Prediction:
+        """Each point goes without its `own` sample, and without those in the buffer."""
+        problem = surface.problem
+        if not self._buffer and (own < 0).all():
+            return in_batches(points.xy, lambda rows: _predicted(surface, points.take(rows)), self._monitor)
+
+        def shortcut(rows: np.ndarray) -> Prediction:
+            some = points.take(rows)
+            raw = surface.estimator.leave_out(some.as_places(), Withheld(own[rows], self._buffer))
+            return _finished(surface, raw, some)
+
+        if shortcuts and surface.estimator.can_leave_out(Withheld(own, self._buffer)):
+            return in_batches(points.xy, shortcut, self._monitor)
+
+        withheld = [np.append(near, sample) for near, sample in zip(self._in_buffer(problem, points), own)]
+
+        def refitted(rows: np.ndarray) -> Prediction:
+            keep = np.ones(len(problem.samples) + 1, bool)
+            keep[np.concatenate([withheld[row] for row in rows])] = False
+            rest = self._fitted(problem, keep[:-1])
+            return Prediction.empty(len(rows)) if rest is None else _predicted(rest, points.take(rows))
+
+        rounds = self._rounds(surface, points, own) if shortcuts else np.arange(len(points))
+        if rounds.max() > _WORTH_A_HINT:
+            message = tr("These settings need a new fit for each of {count:,} points. TEST_COUNT would make it faster.")
+            self._monitor.info(message.format(count=len(points)))
+        return self._gathered(len(points), split_by(rounds), refitted)
+
+    def _rounds(self, surface: Surface, points: Samples, own: np.ndarray) -> np.ndarray:
+        problem = surface.problem
+        conflicts = None if self._buffer else surface.estimator.conflicts()
+        if (own < 0).any() or (conflicts is None and not surface.method.depends_on_grid):
+            return np.arange(len(points))
+        if conflicts is None:
+            reach = problem.tree.query(points.xy, [min(_FAR_APART + 1, problem.tree.n)])[0][:, 0]
+            near = problem.tree.query_ball_point(points.xy, reach * (1 + 1e-9) + 3 * self._buffer)
+            conflicts = np.repeat(own, [len(others) for others in near]), np.concatenate(near)
+            self.caveats.append(tr("To save solves, several far-apart samples were left out in each."))
+        return independent_rounds(np.bincount(own, minlength=len(problem.samples)) > 0, *conflicts)[own]
+
+    def _in_buffer(self, problem: Problem, points: Samples) -> list[np.ndarray]:
+        near = [np.empty(0, np.intp)] * len(points)
+        if self._buffer:
+            finder = Finder(problem.but(breaklines=None), Search(self._buffer, max_points=0))
+            for found in finder.find(Places(points.xy)):
+                for place, index, used in zip(found.places[:, 0], found.index, found.used[:, 0]):
+                    if place >= 0:
+                        near[place] = index[used]
+        return near
+
+    def _fitted(self, problem: Problem, keep: np.ndarray) -> Surface | None:
+        try:
+            return self._method.solve(problem.keeping(keep), quiet(self._monitor)) if keep.any() else None
+        except InputError:  # what is left is too little for the method, so its points go unestimated
+            return None
+
+    def _gathered(self, count: int, groups: list[np.ndarray], work: Callable[[np.ndarray], Prediction]) -> Prediction:
+        result = Prediction.empty(count, self._method.has_variance)
+        for done, part in enumerate(run_in_order(work, [(rows,) for rows in groups])):
+            result.put(groups[done], part)
+            self._monitor.progress((done + 1) / len(groups))
+        return result
+
+
+def _predicted(surface: Surface, points: Samples) -> Prediction:
+    usable = surface.problem.region_sizes[surface.problem.regions_of(points.xy)] > 0
+    return _finished(surface, surface.raw(points.as_places(), usable, True), points)
+
+
+def _finished(surface: Surface, raw: Prediction, points: Samples) -> Prediction:
+    method = surface.method
+    raw.variance = raw.variance if method.has_variance else None
+    return method.finish(raw, surface, method.measurement_variance(points))

@@ -1,0 +1,166 @@
+"""A whole structural analysis: from samples and settings to lags, a model and its indicators."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..drift import DEGREES, Drift
+from ..errors import InputError
+from ..lines.lines import Lines
+from ..monitor import Monitor, cancelled_by
+from ..problem import Problem
+from ..samples import Samples
+from ..settings import Settings, choice, group, number, text
+from ..text import tr
+from ..values import Transform
+from .experimental import Curve, Directions, Lags, curves
+from .fitting import FITS, Fit, fit_model, residual_problem
+from .least_squares import Indicators, indicators
+from .measures import MEASURES
+from .model_text import parse_model
+
+
+def model_setting(advanced: bool = False) -> str | None:
+    return text(
+        tr("Variogram model"),
+        tr(
+            "Such as “0.05 nugget + 0.6 spherical(900)”, or a file that holds one. Numbers that are left out or written "
+            "“?” are fitted. Empty: chosen and fitted automatically."
+        ),
+        advanced=advanced,
+    )
+
+
+def fit_setting() -> str:
+    return choice(
+        tr("Fitting method"),
+        tr("likelihood fits the samples themselves. The others are least squares on the lags, by their weights."),
+        FITS,
+        name="FIT",
+    )
+
+
+def drift_setting() -> str:
+    return choice(tr("Drift"), tr("A polynomial trend in x and y, about which the values vary."), list(DEGREES))
+
+
+@dataclass(frozen=True)
+class Variable(Settings):
+    """What is analysed: the values, transformed or as an indicator, less any trend."""
+
+    drift: str = drift_setting()
+    threshold: float | None = number(
+        tr("Indicator threshold"), tr("Analyses whether values exceed this, in place of the values themselves.")
+    )
+    transform: Transform = group(Transform)
+
+    def check(self) -> None:
+        if self.threshold is not None and self.transform.is_active:
+            raise InputError(tr("An indicator has no use for a TRANSFORM. Clear THRESHOLD, or set TRANSFORM to none."))
+
+    def name(self, field: str) -> str:
+        if self.threshold is not None:
+            field = f"[{field} > {self.threshold:g}]"
+        elif self.transform.is_active:
+            field = f"{self.transform.transform}({field})"
+        return field if self.drift == "none" else tr("{field}, residuals").format(field=field)
+
+    def of(self, problem: Problem, monitor: Monitor) -> tuple[Problem, Drift]:
+        drift = Drift.of(DEGREES[self.drift], problem.samples.covariates)
+        if self.threshold is not None:
+            return problem.with_values(lambda values: (values > self.threshold) * 1.0), drift
+
+        def transformed(values: np.ndarray) -> np.ndarray:
+            return self.transform.but(boxcox_lambda=self.transform.chosen_lambda(values, monitor)).forward(values)
+
+        problem, second = problem.with_values(transformed), problem.samples.second_values
+        return problem if second is None else problem.but(
+            samples=problem.samples.but(second_values=transformed(second))
+        ), drift
+
+
+@dataclass(frozen=True, eq=False)
+class Variogram:
+    measure: str
+    curves: list[Curve]
+    variance: float
+    fit: Fit | None = None
+
+    @property
+    def shows_model(self) -> bool:
+        return self.fit is not None and MEASURES[self.measure].is_gamma
+
+    @property
+    def indicators(self) -> Indicators | None:
+        if self.fit is None or not self.shows_model or not any(len(curve.value) for curve in self.curves):
+            return None
+        return indicators(self.fit.model, self.curves, self.fit.fitted_values)
+
+    @property
+    def search_radius(self) -> float:
+        """The longest range, or the lags' reach where the model levels off later or never."""
+        reach = max((float(curve.distance.max(initial=0)) for curve in self.curves), default=0.0)
+        model = self.fit.model if self.fit else None
+        return min(model.longest.range, 3 * reach) if model and model.has_sill and model.longest.range else reach
+
+
+@dataclass(frozen=True)
+class Analysis(Settings):
+    model: str | None = model_setting()
+    fit_method: str = fit_setting()
+    variable: Variable = group(Variable)
+    directions: Directions = group(Directions)
+    lags: Lags = group(Lags)
+
+    def along_axes(self) -> Analysis:
+        """With the two axes of an anisotropic model as its directions."""
+        longest = parse_model(self.model).longest if self.model else None
+        if longest is None or not longest.ratio > 1:
+            return self
+        return self.but(
+            directions=self.directions.but(directions=f"{longest.angle:.0f};{(longest.angle + 90) % 180:.0f}")
+        )
+
+    def run(self, problem: Problem, monitor: Monitor) -> Variogram:
+        problem, drift = self.variable.of(problem, monitor)
+        residuals = residual_problem(problem, drift)
+        found = curves(residuals, self.lags, self.directions, monitor)
+        variance = float(residuals.samples.values.var(ddof=1)) if len(problem.samples) > 1 else 0.0
+        monitor.progress(0.4)
+        is_gamma = MEASURES[self.lags.measure].is_gamma
+        if not any(len(curve.value) for curve in found):
+            monitor.warn(tr("No lag holds a pair: there are too few samples, or LAG is too small."))
+        elif is_gamma and drift.degree < 2 and any(_keeps_rising(curve, variance) for curve in found):
+            monitor.warn(tr("The variogram keeps rising above the sample variance, which suggests a trend. Try DRIFT."))
+        if self.fit_method == "none" and not self.model:
+            return Variogram(self.lags.measure, found, variance)
+        fit = fit_model(problem, self.model, self.fit_method, drift, monitor, lags=found if is_gamma else None)
+        if not is_gamma:
+            monitor.info(tr("The model is that of the semivariogram, so it is not drawn with this measure."))
+        fit.model.warn_of_flaws(monitor)
+        return Variogram(self.lags.measure, found, variance, fit)
+
+
+def _keeps_rising(curve: Curve, variance: float) -> bool:
+    """Whether the later lags end above the variance, and still rise almost in proportion to distance."""
+    if len(curve.value) < 6 or not variance:
+        return False
+    late = slice(len(curve.value) // 2, None)
+    slope, intercept = np.polyfit(curve.distance[late] / curve.distance[-1], curve.value[late] / variance, 1)
+    return bool(slope + intercept > 1.05 and slope > 0.55 * (slope + intercept))
+
+
+def variogram(
+    samples: Samples, lines: Lines | None = None, monitor: Monitor | None = None, **settings: Any
+) -> Variogram:
+    """Takes the settings of the variogram algorithm in lower case, such as `lags=12, directions="30;120"`."""
+    named = {name.upper(): value for name, value in settings.items()}
+    unknown = named.keys() - {setting.name for setting in Analysis.declared()}
+    if unknown:
+        raise InputError(tr("There is no setting {names}.").format(names=", ".join(sorted(unknown)).lower()))
+    monitor = monitor or Monitor()
+    with cancelled_by(monitor.is_cancelled):
+        return Analysis.from_names(named).run(Problem.build(samples, lines, monitor=monitor), monitor)

@@ -1,0 +1,212 @@
+"""Completes a model from the samples: chooses its structures if none are given, and fits what is free."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..drift import Drift
+from ..errors import InputError
+from ..formats.numbers import rounded
+from ..geometry import diagonal, point_tree
+from ..layout import typical_reach
+from ..monitor import Monitor, quiet
+from ..problem import Problem
+from ..runner import parallel_map
+from ..text import tr
+from .experimental import Curve, Directions, Lags, curves
+from .free_values import FreeShape, Scales, candidate
+from .least_squares import WEIGHTINGS, fit_to_lags, regress_spherical
+from .likelihood import INVALID, Fitted, Likelihood
+from .model import Model, Structure
+from .model_text import parse_model
+
+FITS = ("likelihood", *WEIGHTINGS, "regression", "none")
+FEW_SAMPLES = 10
+_FAMILIES = (("spherical", 0.0), ("exponential", 0.0), ("matern", 1.5), ("matern", 2.5))
+_PURE_NUGGET = Model((Structure("nugget"),))
+_ALL_ROUND = Directions("0;45;90;135")
+_MOST_PENALTY = 4.0
+
+
+class Candidate(NamedTuple):
+    model: Model
+    score: float  # lower is better
+
+
+@dataclass(frozen=True)
+class Fit:
+    model: Model
+    method: str  # one of FITS, or "given"
+    fitted_values: int = 0
+    rejected: tuple[Candidate, ...] = ()  # their scores are relative to the model's
+
+
+def fit_model(
+    problem: Problem,
+    text: str | None,
+    method: str,
+    drift: Drift,
+    monitor: Monitor,
+    *,
+    mean: float | None = None,
+    lags: Sequence[Curve] | None = None,
+) -> Fit:
+    """`mean` is that of simple kriging. Least squares uses `lags`, or else the default ones."""
+    template = parse_model(text) if text else None
+    if template is not None and template.is_complete:
+        return Fit(template, "given")
+    if method == "none":
+        raise InputError(tr("FIT is none, so MODEL must be given with all its numbers."))
+    fit = _Fitter(problem, template, drift, mean, monitor, lags).fit(method)
+    monitor.info(tr("Variogram: {model}").format(model=fit.model))
+    for line in fit.model.conventions():
+        monitor.info(line)
+    reach = np.array([diagonal(problem.samples.xy) / 2])
+    if fit.model.total_sill and fit.model.jump >= 0.9 * fit.model.along(reach, None)[0]:
+        monitor.warn(tr("The samples show no spatial correlation, or very little, so the map will be nearly flat."))
+    return fit
+
+
+def residual_problem(problem: Problem, drift: Drift) -> Problem:
+    """With the least-squares trend taken off the values."""
+    samples = problem.samples
+    if drift.size <= 1:
+        return problem
+    changes = {
+        name: drift.residuals(samples.xy, samples.covariates, values)
+        for name in ("values", "second_values")
+        if (values := getattr(samples, name)) is not None
+    }
+    return problem.but(samples=samples.but(**changes))
+
+
+def _free_count(template: Model) -> int:
+    return sum(len(structure.free) for structure in template.structures)
+
+
+class _Fitter:
+    def __init__(
+        self,
+        problem: Problem,
+        template: Model | None,
+        drift: Drift,
+        mean: float | None,
+        monitor: Monitor,
+        lags: Sequence[Curve] | None,
+    ) -> None:
+        if len(problem.samples) < FEW_SAMPLES or not np.ptp(problem.samples.values):
+            problem = problem.with_breaklines_as_samples(np.inf)
+        self._problem, self._template, self._drift, self._mean = problem, template, drift, mean
+        self._monitor, self._lags = monitor, lags
+        samples = problem.samples
+        middle = max(0, len(samples) // 2 - 100_000)  # of a huge set, one compact part tells the spacing
+        tree = problem.tree if len(samples) <= 200_000 else point_tree(samples.xy[middle : middle + 200_000])
+        self._scales = Scales(typical_reach(tree, 2), diagonal(samples.xy) or 1.0, float(samples.values.var()))
+
+    def fit(self, method: str) -> Fit:
+        samples = self._problem.samples
+        if np.ptp(samples.values) <= 1e-14 * np.abs(samples.values).max():
+            self._monitor.warn(tr("All values are equal, so the surface is flat and has no uncertainty."))
+            return self._plain(0.0)
+        if len(samples) < (FEW_SAMPLES if self._template is None else 3 + self._drift.size):
+            message = tr(
+                "Too few samples ({count}) to fit a variogram, so a plain model is used. Its errors are rough."
+            )
+            self._monitor.warn(message.format(count=len(samples)))
+            return self._plain(self._scales.variance)
+        if method == "likelihood":
+            fit = self._by_likelihood()
+            if fit is not None:
+                return fit
+            self._monitor.warn(tr("The likelihood cannot be computed here, so the model is fitted by least squares."))
+            method = "cressie"
+        return self._by_least_squares(method)
+
+    def _plain(self, variance: float) -> Fit:
+        """A model that needs no fit: linear, and about as variable as the samples."""
+        size = self._scales.diagonal
+        unit = rounded(size / 2)
+        template = self._template or Model((Structure("linear" if self._mean is None else "spherical", range=unit),))
+        shape = FreeShape(template, self._scales)
+        structures = shape.structures(shape.start(0.5))
+        share = variance / max(1, len(template.continuous))
+        for index in shape.free_sills:
+            structures[index] = structures[index].but(
+                sill=share * (not structures[index].is_jump or not template.continuous)
+            )
+        return Fit(Model(tuple(structures)).rounded_where_free_in(template), "none")
+
+    def _chosen(self, method: str, tried: Sequence[tuple[Model, Model, float]]) -> Fit:
+        """From (template, fitted model, score)."""
+        ranked = sorted(tried, key=lambda entry: entry[2])
+        best, *others = (
+            Candidate(model.rounded_where_free_in(of), score - ranked[0][2]) for of, model, score in ranked
+        )
+        return Fit(best.model, method, _free_count(ranked[0][0]), tuple(others))
+
+    def _by_likelihood(self) -> Fit | None:
+        level = float(self._problem.samples.values.mean()) if self._mean is None else self._mean
+        likelihood = Likelihood(self._problem, self._drift, level, self._scales)
+        if likelihood.freedom < 2:
+            return None
+        if self._template is not None:
+            fits = {self._template: likelihood.fit(self._template)}
+        else:
+            templates = [candidate(*family) for family in _FAMILIES] + [_PURE_NUGGET]
+            fits = dict(zip(templates, parallel_map(likelihood.fit, templates)))
+            leaders = sorted(_FAMILIES, key=lambda family: fits[templates[_FAMILIES.index(family)]].deviance)[:2]
+
+            def with_anisotropy(family: tuple[str, float]) -> tuple[Model, Fitted]:
+                template = candidate(*family, anisotropic=True)
+                return template, likelihood.fit(
+                    template, np.insert(fits[templates[_FAMILIES.index(family)]].vector, 1, [0, 0])
+                )
+
+            fits.update(parallel_map(with_anisotropy, leaders))
+        penalty = min(math.log(max(likelihood.count, 3)), _MOST_PENALTY)
+        tried = [
+            (of, f.model, f.deviance + penalty * _free_count(of)) for of, f in fits.items() if f.deviance < INVALID
+        ]
+        if not tried:
+            return None
+        how = tr("Fitted the variogram by restricted likelihood.")
+        approximately = tr("Fitted the variogram by restricted likelihood, summed over local blocks of samples.")
+        self._monitor.info(how if likelihood.is_exact else approximately)
+        return self._chosen("likelihood", tried)
+
+    def _by_least_squares(self, method: str) -> Fit:
+        template, lags = self._template, self._lags
+        free = {name for structure in (template.structures if template else ()) for name in structure.free}
+        directions = len({curve.direction % 180 for curve in lags or () if curve.direction is not None})
+        needs_directions = directions < len(free & {"ratio", "angle"}) + 1 and bool(free & {"ratio", "angle"})
+        if lags is None or needs_directions:
+            if needs_directions:
+                self._monitor.info(tr("The anisotropy is fitted to the directions 0, 45, 90 and 135."))
+            residuals = residual_problem(self._problem, self._drift)
+            lags = curves(residuals, Lags(), _ALL_ROUND if needs_directions else Directions(), quiet(self._monitor))
+        count = sum(len(curve.value) for curve in lags)
+        if count < 3:
+            self._monitor.warn(
+                tr("Only {count} lags hold pairs, too few to fit. A plain model is used.").format(count=count)
+            )
+            return self._plain(self._scales.variance)
+        if method == "regression":
+            written = template and [(s.name, s.free, s.ratio) for s in template.structures]
+            if written not in (None, [("nugget", ["sill"], 1), ("spherical", ["sill", "range"], 1)]):
+                raise InputError(
+                    tr("FIT=regression fits “nugget + spherical” only. Leave MODEL empty, or choose another FIT.")
+                )
+            return Fit(regress_spherical(lags, self._monitor), method, 3)
+        kinds = (False, True) if directions >= 3 else (False,)
+        templates = [template] if template else [candidate(*family, kind) for family in _FAMILIES for kind in kinds]
+        tried = []
+        for each in templates:
+            model, squares = fit_to_lags(each, lags, method, self._scales)
+            tried.append((each, model, count * math.log(squares + 1e-30) + 2 * _free_count(each)))
+        self._monitor.info(tr("Fitted the variogram by least squares ({method}).").format(method=method))
+        return self._chosen(method, tried)

@@ -1,0 +1,153 @@
+"""Reads faults, breaklines and polygons."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from qgis.core import QgsWkbTypes
+
+from ..core.errors import InputError
+from ..core.formats.numbers import NumberColumn, is_missing
+from ..core.geometry import between, diagonal, foot_fraction, length
+from ..core.grid import Box
+from ..core.lines.segments import Segments, cut_evenly
+from ..core.monitor import Monitor
+from ..core.text import tr
+from .plane import Crs, Plane, too_far, transformed
+from .source import Source, plain
+from .wkb import shapes_of
+
+_KINDS = QgsWkbTypes.GeometryType
+
+
+def _shapes(source: Source, name: str, monitor: Monitor) -> Iterator[tuple[Any, list[np.ndarray]]]:
+    """Each feature with each of its lines or polygons."""
+    if source.is_table or source.is_of(_KINDS.PointGeometry):
+        raise InputError(tr("{name} must be a layer of lines or polygons.").format(name=name))
+    count = skipped = 0
+    for feature in source.features():
+        shapes = shapes_of(feature.geometry())
+        usable = [shape for shape in shapes if all(np.isfinite(part[:, :2]).all() for part in shape)]
+        count, skipped = count + len(usable), skipped + (len(shapes) - len(usable) if shapes else 1)
+        yield from ((feature, shape) for shape in usable)
+    if skipped:
+        monitor.warn(tr("Skipped {count:,} empty or broken geometries of {name}.").format(count=skipped, name=name))
+    if not count:
+        monitor.warn(tr("{name} holds no geometry, so it has no effect.").format(name=name))
+
+
+def densified(part: np.ndarray, step: float) -> np.ndarray:
+    step = max(step, float(length(np.diff(part[:, :2], axis=0)).max(initial=0)) / 500)
+    segment, fraction, _ = cut_evenly(part[:-1, :2], part[1:, :2], step)
+    return np.concatenate([between(part[segment], part[segment + 1], fraction), part[-1:]])
+
+
+def _moved(parts: Sequence[np.ndarray], source: Crs, target: Crs, plane: Plane) -> list[np.ndarray]:
+    """Into another CRS. A straight line bends there, so long segments get more vertices first."""
+    if not parts or not (source.isValid() and target.isValid()) or source == target:
+        return list(parts)
+    parts = [densified(part, 0.1 if source.isGeographic() else 10_000) for part in parts]
+    rows = np.concatenate(parts)
+    rows[:, :2] = transformed(rows[:, :2], source, target, plane.context)
+    return np.split(rows, np.cumsum([len(part) for part in parts])[:-1])
+
+
+def _placed(parts: list[np.ndarray], name: str, samples: Box, monitor: Monitor) -> list[np.ndarray]:
+    if parts and (message := too_far(name, np.concatenate(parts)[:, :2], samples)):
+        monitor.warn(message)
+    placed = [part for part in parts if np.isfinite(part[:, :2]).all()]
+    if len(placed) < len(parts):
+        message = tr("Skipped {count:,} lines of {name} that cannot be projected.")
+        monitor.warn(message.format(count=len(parts) - len(placed), name=name))
+    return placed
+
+
+def read_faults(source: Source, plane: Plane, samples: Box, monitor: Monitor) -> list[np.ndarray]:
+    crs = plane.adopt(source.crs, "FAULTS", monitor)
+    given = [part[:, :2] for _, shape in _shapes(source, "FAULTS", monitor) for part in shape]
+    parts = _moved(given, crs, plane.crs, plane)
+    monitor.info(
+        tr("Read {count:,} faults with {vertices:,} vertices.").format(count=len(given), vertices=sum(map(len, given)))
+    )
+    if given and parts[0] is not given[0]:
+        parts += _ties(given, crs, plane)
+    return _placed(parts, "FAULTS", samples, monitor)
+
+
+def _ties(given: list[np.ndarray], crs: Crs, plane: Plane) -> list[np.ndarray]:
+    """Short faults that close the gaps which projection opens where one fault ends on another."""
+    if all(len(part) < 2 for part in given):
+        return []
+    before = Segments(np.concatenate([part[:-1] for part in given]), np.concatenate([part[1:] for part in given]))
+    vertices, tolerance = np.concatenate(given), 1e-7 * diagonal(np.concatenate(given))
+    vertex, segment, fraction = before.near(vertices, tolerance)
+    inside = np.minimum(fraction, 1 - fraction) * length(before.end - before.start)[segment] > tolerance
+    ties = []
+    for vertex_index, host in zip(vertex[inside], segment[inside]):
+        end = plane.into(vertices[[vertex_index]], crs)[0]
+        line = _moved([np.array([before.start[host], before.end[host]])], crs, plane.crs, plane)[0]
+        feet = between(line[:-1], line[1:], foot_fraction(end, line[:-1], line[1:]))
+        ties.append(np.array([end, feet[np.argmin(length(feet - end))]]))
+    return [tie for tie in ties if (tie[0] != tie[1]).any()]
+
+
+def read_breaklines(
+    source: Source, plane: Plane, samples: Box, value: float | None, field: str | None, monitor: Monitor
+) -> list[np.ndarray]:
+    """Each part is [vertex, (x, y, value)]."""
+    crs = plane.adopt(source.crs, "BREAKLINES", monitor)
+    index = source.index_of(field, "BREAKLINE_FIELD") if field else None
+    found = [
+        (None if index is None else plain(f[index]), part)
+        for f, shape in _shapes(source, "BREAKLINES", monitor)
+        for part in shape
+    ]
+    parts = [part for _, part in found]
+    if value is not None or field:
+        column = NumberColumn(field or "")
+        column.add([cell if value is None else value for cell, _ in found])
+        for part, height in zip(parts, column.finish().values):
+            part[:, 2] = height
+    valued = [part for part in parts if np.isfinite(part[:, 2]).all() and not is_missing(part[:, 2], ()).any()]
+    if parts and not valued:
+        raise InputError(
+            tr(
+                "The breaklines have no values. Give BREAKLINE_VALUE or BREAKLINE_FIELD, or lines with Z. If they are barriers, give them as FAULTS."
+            )
+        )
+    if len(valued) < len(parts):
+        monitor.warn(tr("Skipped {count:,} breaklines with no value.").format(count=len(parts) - len(valued)))
+    if valued and value is None and not field and not any(part[:, 2].any() for part in valued):
+        monitor.warn(
+            tr(
+                "Every Z of the breaklines is zero, which pulls the surface to 0. If they are barriers, give them as FAULTS."
+            )
+        )
+    monitor.info(
+        tr("Read {count:,} breaklines with {vertices:,} vertices.").format(
+            count=len(valued), vertices=sum(map(len, valued))
+        )
+    )
+    return _placed(_moved(valued, crs, plane.crs, plane), "BREAKLINES", samples, monitor)
+
+
+def read_polygons(
+    source: Source, name: str, plane: Plane, target: Crs, samples: Box, monitor: Monitor
+) -> list[list[np.ndarray]]:
+    if source.is_table or source.is_of(_KINDS.PointGeometry) or source.is_of(_KINDS.LineGeometry):
+        raise InputError(tr("{name} must be a layer of polygons. Use Lines to polygons first.").format(name=name))
+    crs = plane.adopt(source.crs, name, monitor)
+    shapes = [
+        [np.concatenate([ring, ring[:1]])[:, :2] for ring in shape] for _, shape in _shapes(source, name, monitor)
+    ]
+    if not shapes:
+        return []
+    if message := too_far(name, plane.into(np.concatenate([shape[0] for shape in shapes]), crs), samples):
+        raise InputError(message)
+    rings = iter(_moved([ring for shape in shapes for ring in shape], crs, target, plane))
+    moved = [[next(rings) for _ in shape] for shape in shapes]
+    if not all(np.isfinite(ring).all() for shape in moved for ring in shape):
+        raise InputError(tr("Part of {name} has no place in the output CRS. Clip it first.").format(name=name))
+    return moved

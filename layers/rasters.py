@@ -1,0 +1,193 @@
+"""Streams a raster to a file, tile by tile."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from osgeo import gdal
+from qgis.core import QgsRasterFileWriter
+
+from ..core.errors import InputError
+from ..core.grid import TILE_SIZE, Grid, Tile
+from ..core.monitor import Monitor, checkpoint, current_cancel_test
+from ..core.ragged import slices
+from ..core.settings import Settings, choice, number
+from ..core.text import tr
+from .plane import Crs
+from .staging import write_failure
+
+_SURFER_BLANK = 1.70141e38
+_PREVIEW_SIDE = 900
+
+
+@dataclass(frozen=True)
+class RasterFormat(Settings):
+    data_type: str = choice(
+        tr("Data type"), tr("float32 keeps about seven digits, float64 sixteen."), ["float32", "float64"]
+    )
+    nodata: float = number(
+        tr("Nodata value"),
+        tr("Marks cells with no estimate. A Surfer grid has its own."),
+        -9999,
+        minimum=-3.4028235e38,
+        maximum=3.4028235e38,
+    )
+
+
+def _driver_for(path: str, grid: Grid) -> str:
+    suffix = Path(path).suffix.lower()
+    name = {".tif": "GTiff", ".tiff": "GTiff", ".grd": "GS7BG"}.get(suffix) or QgsRasterFileWriter.driverForExtension(
+        suffix
+    )
+    if not name or name == "VRT" or gdal.GetDriverByName(name) is None:
+        raise InputError(
+            tr("Cannot write a raster that ends in “{suffix}”. Use .tif, or .grd for Surfer.").format(suffix=suffix)
+        )
+    if name == "GS7BG" and (grid.columns * grid.rows >= 2**28 or min(grid.columns, grid.rows) < 2):
+        message = tr("A Surfer grid holds from 2 × 2 to 268 million cells, not {columns:,} × {rows:,}. Write a .tif.")
+        raise InputError(message.format(columns=grid.columns, rows=grid.rows))
+    return str(name)
+
+
+class RasterWriter:
+    """Always writes a GeoTIFF first. Other formats are copied from it."""
+
+    def __init__(self, path: str, shown_path: str, grid: Grid, crs: Crs, kind: RasterFormat) -> None:
+        self._path, self._shown_path, self._grid, self._driver = path, shown_path, grid, _driver_for(path, grid)
+        self._tiff = path if self._driver == "GTiff" else path + ".tif"
+        is_surfer = self._driver == "GS7BG"
+        self._type = np.dtype("float64" if is_surfer else kind.data_type)
+        self._nodata = float(self._type.type(_SURFER_BLANK if is_surfer else kind.nodata))
+        self._wkt = crs.toWkt(Crs.WktVariant.WKT_PREFERRED_GDAL) if crs.isValid() else ""
+        self._dataset: Any = None
+        self._count, self._mean, self._squares, self._moved = 0, 0.0, 0.0, 0
+        self._low, self._high = math.inf, -math.inf
+
+    def __enter__(self) -> RasterWriter:
+        blocks = [f"BLOCKXSIZE={TILE_SIZE}", f"BLOCKYSIZE={TILE_SIZE}"]
+        options = ["TILED=YES", *blocks, "COMPRESS=DEFLATE", "ZLEVEL=1", "PREDICTOR=3", "BIGTIFF=IF_SAFER"]
+        with self._failures():
+            self._dataset = self._create("GTiff", self._tiff, options)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        gdal.PushErrorHandler("CPLQuietErrorHandler")  # after a failure, closing can only fail again
+        self._dataset = None
+        gdal.PopErrorHandler()
+
+    @contextmanager
+    def _failures(self) -> Iterator[None]:
+        """GDAL raises in some QGIS builds, and only reports in others."""
+        reported: list[str] = []
+        gdal.PushErrorHandler(lambda level, _, text: reported.append(text) if level >= gdal.CE_Failure else None)
+        try:
+            yield
+        except (RuntimeError, AttributeError) as error:  # the latter from a dataset that is None
+            reported.append(str(error))
+        finally:
+            gdal.PopErrorHandler()
+        checkpoint()
+        if reported:
+            raise write_failure(self._shown_path, reported[0])
+
+    def _create(self, driver: str, path: str, options: list[str]) -> Any:
+        kind = gdal.GDT_Float32 if self._type == np.float32 else gdal.GDT_Float64
+        dataset = gdal.GetDriverByName(driver).Create(path, self._grid.columns, self._grid.rows, 1, kind, options)
+        dataset.SetGeoTransform(self._grid.geotransform)
+        if self._wkt:
+            dataset.SetProjection(self._wkt)
+        if driver == "GTiff":
+            dataset.GetRasterBand(1).SetNoDataValue(self._nodata)
+        return dataset
+
+    def write(self, tile: Tile, values: np.ndarray) -> None:
+        """NaN is nodata."""
+        values = values.reshape(tile.rows, tile.columns)
+        with np.errstate(over="ignore"):
+            cells = values.astype(self._type)
+        if np.isinf(cells).any():
+            raise InputError(
+                tr("Some estimates are too large for {type}. Clamp them, or set DATA_TYPE to float64.").format(
+                    type=self._type.name
+                )
+            )
+        margin = max(2e-6 * abs(self._nodata), 1e-30)  # GDAL takes near values for nodata too
+        clashes = np.abs(cells - self._nodata) < margin
+        self._moved += int(clashes.sum())
+        cells[clashes] = self._nodata + 1.5 * margin * (-1 if self._nodata > 0 else 1)
+        blank = np.isnan(cells)
+        self._tally(cells[~blank].astype(float))
+        cells[blank] = self._nodata
+        with self._failures():
+            band = self._dataset.GetRasterBand(1)
+            band.WriteRaster(tile.column, tile.row, tile.columns, tile.rows, cells.tobytes())
+            band.FlushCache()  # GDAL would otherwise hoard tiles, up to a share of all memory
+
+    def _tally(self, values: np.ndarray) -> None:
+        if len(values):
+            total, shift = self._count + len(values), values.mean() - self._mean
+            self._squares += values.var() * len(values) + shift**2 * self._count * len(values) / total
+            self._count, self._mean = total, self._mean + shift * len(values) / total
+            self._low, self._high = min(self._low, values.min()), max(self._high, values.max())
+
+    def finish(self, metadata: Mapping[str, str], monitor: Monitor) -> None:
+        name = Path(self._shown_path).name
+        if self._moved:
+            message = tr("{count:,} values in {name} equalled NODATA and were moved off it by a hair.")
+            monitor.info(message.format(count=self._moved, name=name))
+        if not self._count:
+            monitor.warn(
+                tr("Every cell of {name} is nodata. Check the search, the masks and the extent.").format(name=name)
+            )
+        elif self._type == np.float32 and 0 < self._high - self._low < 1e-4 * abs(self._high):
+            monitor.warn(
+                tr("The values of {name} differ only in their last digits. Set DATA_TYPE to float64.").format(name=name)
+            )
+        with self._failures():
+            self._dataset.SetMetadata(dict(metadata))
+            if self._count:
+                statistics = self._low, self._high, self._mean, math.sqrt(self._squares / self._count)
+                self._dataset.GetRasterBand(1).SetStatistics(*map(float, statistics))
+            self._dataset.FlushCache()
+            if self._driver != "GTiff":
+                self._convert(metadata)
+            self._dataset = None
+            if self._driver != "GTiff":
+                gdal.Unlink(self._tiff)
+
+    def _convert(self, metadata: Mapping[str, str]) -> None:
+        if self._driver != "GS7BG":
+            is_cancelled = current_cancel_test()
+            copy = gdal.GetDriverByName(self._driver).CreateCopy(
+                self._path, self._dataset, callback=lambda *_: not is_cancelled()
+            )
+            copy.FlushCache()
+            return
+        copy = self._create("GS7BG", self._path, [])  # its CreateCopy cuts grids square in GDAL 3.12
+        copy.SetMetadata(dict(metadata))
+        for rows in slices(self._grid.rows, TILE_SIZE):
+            checkpoint()
+            window = 0, rows.start, self._grid.columns, rows.stop - rows.start
+            copy.GetRasterBand(1).WriteRaster(*window, self._dataset.GetRasterBand(1).ReadRaster(*window))
+            copy.GetRasterBand(1).FlushCache()
+            self._dataset.GetRasterBand(1).FlushCache()
+
+
+class Preview:
+    """Every n-th cell, for a style's range and a report's map."""
+
+    def __init__(self, grid: Grid) -> None:
+        self._step = math.ceil(max(grid.rows, grid.columns) / _PREVIEW_SIDE)
+        self.cells = np.full((-(-grid.rows // self._step), -(-grid.columns // self._step)), np.nan)
+
+    def add(self, tile: Tile, values: np.ndarray) -> None:
+        step = self._step
+        part = values.reshape(tile.rows, tile.columns)[-tile.row % step :: step, -tile.column % step :: step]
+        row, column = -(-tile.row // step), -(-tile.column // step)
+        self.cells[row : row + part.shape[0], column : column + part.shape[1]] = part

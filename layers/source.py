@@ -1,0 +1,96 @@
+"""A vector layer as the readers see it, whether Processing or the dialog provides it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsExpressionContext,
+    QgsFeature,
+    QgsFeatureRequest,
+    QgsFields,
+    QgsProcessingFeatureSource,
+    QgsProviderRegistry,
+    QgsVectorLayer,
+    QgsWkbTypes,
+)
+
+from ..core.errors import InputError
+from ..core.monitor import checkpoint
+from ..core.text import tr
+
+TEXT_SUFFIXES = (".csv", ".tsv", ".psv", ".txt", ".dat", ".xyz")
+
+
+@dataclass(frozen=True)
+class File:
+    path: Path
+    layer: str | int
+    is_whole: bool  # no selection, filter, join or unsaved edit makes the layer differ from it
+
+    @classmethod
+    def behind(cls, layer: QgsVectorLayer | None, is_restricted: bool) -> File | None:
+        if layer is None or layer.providerType() != "ogr":
+            return None
+        parts = QgsProviderRegistry.instance().decodeUri("ogr", layer.source())
+        path = Path(parts.get("path") or "")
+        if parts.get("vsiPrefix") or parts.get("openOptions") or not path.is_file():
+            return None
+        changed = (
+            layer.subsetString()
+            or layer.isModified()
+            or layer.fields().names() != layer.dataProvider().fields().names()
+        )
+        is_whole = not (is_restricted or changed or "geometrytype=" in layer.source())
+        return cls(path, parts.get("layerName") or plain(parts.get("layerId")) or 0, is_whole)
+
+
+@dataclass(frozen=True)
+class Source:
+    name: str
+    provider: Any  # has getFeatures
+    fields: QgsFields
+    crs: QgsCoordinateReferenceSystem
+    wkb_type: Any
+    file: File | None = None
+    expression_context: QgsExpressionContext = field(default_factory=QgsExpressionContext)
+    only: list[int] | None = None  # the ids of a selection
+
+    def is_of(self, kind: Any) -> bool:
+        return QgsWkbTypes.geometryType(self.wkb_type) == kind
+
+    @property
+    def is_table(self) -> bool:
+        return self.is_of(QgsWkbTypes.GeometryType.NullGeometry)
+
+    def index_of(self, name: str, parameter: str) -> int:
+        index = self.fields.lookupField(name)
+        if index < 0:
+            raise unknown_field(parameter, name, self.fields.names())
+        return int(index)
+
+    def features(self, request: QgsFeatureRequest | None = None) -> Iterator[QgsFeature]:
+        request = request or QgsFeatureRequest()
+        if self.only is not None:
+            request.setFilterFids(self.only)
+        # With Processing's validity checks on, one invalid geometry aborts the loop and crashes the next run.
+        checked = isinstance(self.provider, QgsProcessingFeatureSource)
+        flags = [QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks] if checked else []
+        for count, feature in enumerate(self.provider.getFeatures(request, *flags)):
+            if not count % 1024:
+                checkpoint()
+            yield feature
+
+
+def unknown_field(parameter: str, name: str, names: Any) -> InputError:
+    message = tr("{parameter} is “{name}”, but there is no such field. The fields are: {names}.")
+    return InputError(message.format(parameter=parameter, name=name, names=", ".join(names)))
+
+
+def plain(value: Any) -> Any:
+    """None for QGIS's NULL."""
+    return None if hasattr(value, "isNull") and value.isNull() else value

@@ -1,0 +1,79 @@
+"""Points at which estimates are wanted."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from qgis.core import QgsWkbTypes
+
+from ..core.errors import InputError
+from ..core.grid import Box
+from ..core.gridding import predict_places
+from ..core.monitor import Monitor
+from ..core.samples import Places
+from ..core.surface import Surface
+from ..core.text import tr
+from .covariates import covariates_at
+from .output_grid import OutputGrid
+from .plane import Crs, too_far
+from .site import Site
+from .source import Source
+from .vectors import Features
+from .wkb import geometries_of_points, shapes_of
+
+
+@dataclass(frozen=True)
+class Targets:
+    """One row a point: a multipoint gives several, and an empty geometry one that gets no estimate."""
+
+    source: Source
+    crs: Crs
+    vertices: np.ndarray  # in their own CRS
+    xy: np.ndarray  # in the plane
+    attributes: list[list[Any]]
+
+    @classmethod
+    def read(cls, source: Source, site: Site, monitor: Monitor) -> Targets:
+        kinds = QgsWkbTypes.GeometryType
+        if not (source.is_of(kinds.PointGeometry) or source.is_of(kinds.UnknownGeometry)):
+            raise InputError(
+                tr("TARGETS must be a layer of points. Use importtable, Centroids or Extract vertices first.")
+            )
+        crs, vertices, attributes = site.plane.adopt(source.crs, "TARGETS", monitor), [np.empty((0, 3))], []
+        for feature in source.features():
+            parts = [part for shape in shapes_of(feature.geometry()) for part in shape] or [np.full((1, 3), np.nan)]
+            vertices += parts
+            attributes += [feature.attributes()] * sum(map(len, parts))
+        points = np.concatenate(vertices)
+        xy, known = np.full((len(points), 2), np.nan), np.isfinite(points[:, :2]).all(1)
+        xy[known] = site.plane.into(points[known, :2], crs)
+        if known.any() and (message := too_far("TARGETS", xy, Box.around(site.samples.xy))):
+            monitor.warn(message)
+        return cls(source, crs, points, xy, attributes)
+
+    @property
+    def placed(self) -> np.ndarray:
+        return self.xy[np.isfinite(self.xy[:, 0])]
+
+    def predicted(self, surface: Surface, output: OutputGrid, monitor: Monitor) -> Features:
+        plane, xy = output.site.plane, np.nan_to_num(self.xy)
+        cells = output.cells_for(xy) if surface.method.averages_cells else None
+        prediction = predict_places(
+            surface, Places(self.xy, covariates_at(output.site.covariates, xy, plane.crs, plane), cells), monitor
+        )
+        prediction.notes[tr("{count} targets have no estimate, and get NULL.")] = int(
+            np.isnan(prediction.estimate).sum()
+        )
+        monitor.warn_counts(prediction.notes)
+        columns = {
+            "estimate": prediction.estimate,
+            "std_dev": prediction.estimate * np.nan if prediction.std_dev is None else prediction.std_dev,
+        }
+        if prediction.probability is not None:
+            columns["probability"] = prediction.probability
+        has_z = QgsWkbTypes.hasZ(self.source.wkb_type)
+        shapes = geometries_of_points(self.vertices[:, : 2 + has_z])
+        kind = QgsWkbTypes.Type.PointZ if has_z else QgsWkbTypes.Type.Point
+        return Features.of_columns(columns, shapes, kind, self.crs, (self.source.fields, self.attributes))

@@ -1,0 +1,128 @@
+"""Fields and features for output layers."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from osgeo import ogr
+from qgis.core import (
+    QgsCoordinateTransformContext,
+    QgsFeature,
+    QgsFeatureSink,
+    QgsField,
+    QgsFields,
+    QgsGeometry,
+    QgsVectorFileWriter,
+    QgsWkbTypes,
+)
+from qgis.PyQt import QtCore
+
+from ..core.errors import InputError
+from ..core.monitor import checkpoint
+from ..core.text import tr
+from .plane import Crs
+from .staging import write_failure
+
+_TYPE_NAMES = {float: ("Double", "Double"), int: ("LongLong", "LongLong"), str: ("QString", "String")}
+
+
+def _field(name: str, kind: type) -> QgsField:
+    current, older = _TYPE_NAMES[kind]
+    try:
+        return QgsField(name, getattr(QtCore.QMetaType.Type, current))
+    except TypeError:  # before QGIS 3.38
+        return QgsField(name, getattr(QtCore.QVariant, older))
+
+
+def make_fields(added: Mapping[str, type], originals: Iterable[QgsField] = ()) -> QgsFields:
+    """The originals, then the added fields. Those keep their names, so an original of the same name gets a suffix."""
+    fields, originals = QgsFields(), [QgsField(original) for original in originals]
+    reserved = {name.casefold() for name in added}
+    taken = reserved | {original.name().casefold() for original in originals}
+    for original in originals:
+        if original.name().casefold() in reserved:
+            original.setName(
+                next(
+                    name for n in range(1, len(taken) + 2) if (name := f"{original.name()}_{n}").casefold() not in taken
+                )
+            )
+            taken.add(original.name().casefold())
+        fields.append(original)
+    for name, kind in added.items():
+        fields.append(_field(name, kind))
+    return fields
+
+
+@dataclass(frozen=True)
+class Features:
+    fields: QgsFields
+    wkb_type: Any
+    crs: Crs
+    rows: Iterable[tuple[QgsGeometry | None, Sequence[Any]]]
+
+    @classmethod
+    def of_columns(
+        cls,
+        columns: Mapping[str, Any],
+        geometries: Iterable[QgsGeometry] | None = None,
+        wkb_type: Any = QgsWkbTypes.Type.NoGeometry,
+        crs: Crs | None = None,
+        originals: tuple[QgsFields, Sequence[Sequence[Any]]] | None = None,
+    ) -> Features:
+        """Each column's type follows from its values. NaN becomes NULL."""
+        arrays = {name: np.asarray(values) for name, values in columns.items()}
+        kinds = {name: {"f": float, "U": str}.get(values.dtype.kind, int) for name, values in arrays.items()}
+
+        def rows() -> Iterator[tuple[QgsGeometry | None, list[Any]]]:
+            shapes = None if geometries is None else iter(geometries)
+            for index, cells in enumerate(zip(*(values.tolist() for values in arrays.values()))):
+                added = [None if isinstance(cell, float) and not math.isfinite(cell) else cell for cell in cells]
+                yield None if shapes is None else next(shapes), [*(originals[1][index] if originals else ()), *added]
+
+        return cls(make_fields(kinds, originals[0] if originals else ()), wkb_type, crs or Crs(), rows())
+
+    def add_to(self, sink: QgsFeatureSink, name: str) -> int:
+        count = 0
+        for count, (geometry, attributes) in enumerate(self.rows, 1):
+            checkpoint()
+            feature = QgsFeature(self.fields)
+            if geometry is not None:
+                feature.setGeometry(geometry)
+            feature.setAttributes(list(attributes))
+            if not sink.addFeature(feature, QgsFeatureSink.Flag.FastInsert):
+                raise write_failure(name, sink.lastError())
+        return count
+
+    def write(self, path: str, shown_path: str, context: QgsCoordinateTransformContext) -> None:
+        options = QgsVectorFileWriter.SaveVectorOptions()
+        options.driverName, options.fileEncoding = QgsVectorFileWriter.driverForExtension(Path(path).suffix), "UTF-8"
+        if not options.driverName:
+            raise InputError(
+                tr("Cannot write a layer that ends in “{suffix}”. Use .gpkg.").format(suffix=Path(path).suffix)
+            )
+        if options.driverName == "GPKG" and self.fields.lookupField("fid") >= 0:
+            options.layerOptions = ["FID=variogrid_fid"]  # the original's values may repeat here
+        if options.driverName == "CSV" and QgsWkbTypes.flatType(self.wkb_type) != QgsWkbTypes.Type.NoGeometry:
+            options.layerOptions = ["GEOMETRY=AS_WKT"]
+        writer = QgsVectorFileWriter.create(path, self.fields, self.wkb_type, self.crs, context, options)
+        try:
+            if writer.hasError() != QgsVectorFileWriter.WriterError.NoError:
+                raise write_failure(shown_path, writer.errorMessage())
+            count = self.add_to(writer, shown_path)
+        finally:
+            del writer
+        if count and _count_features(path) != count:  # a full disk can go unreported while the file closes
+            raise write_failure(shown_path, tr("not all features were stored"))
+
+
+def _count_features(path: str) -> int:
+    try:
+        dataset = ogr.Open(path)
+        return int(dataset.GetLayer(0).GetFeatureCount())
+    except (RuntimeError, AttributeError):
+        return -1

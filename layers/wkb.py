@@ -1,0 +1,93 @@
+"""Geometries as arrays of vertices, by way of WKB, which is far faster than asking for each vertex."""
+
+from __future__ import annotations
+
+import math
+import struct
+from collections.abc import Iterator
+
+import numpy as np
+from qgis.core import QgsGeometry, QgsPoint, QgsWkbTypes
+
+_POINT, _LINE, _POLYGON = 1, 2, 3
+
+
+def shapes_of(geometry: QgsGeometry) -> list[list[np.ndarray]]:
+    """Each point, line or polygon in it, as its rings or its one part: [vertex, xyz], with NaN for no Z."""
+    if geometry.isNull() or geometry.isEmpty():
+        return []
+    kind = geometry.wkbType()
+    if QgsWkbTypes.isCurvedType(kind) or QgsWkbTypes.flatType(kind) == QgsWkbTypes.Type.GeometryCollection:
+        geometry = QgsGeometry(geometry.constGet().segmentize())
+    shapes: list[list[np.ndarray]] = []
+    _read(bytes(geometry.asWkb()), 0, shapes)
+    return [shape for shape in shapes if shape and len(shape[0])]
+
+
+def _header(code: int) -> tuple[int, bool, int]:
+    """The kind, whether it has Z, and the numbers in a vertex."""
+    dimensions, kind = divmod(code & 0xFFFF, 1000)
+    has_z = dimensions in (1, 3) or bool(code & 0x80000000)
+    return _POLYGON if kind == 17 else kind, has_z, 2 + has_z + (dimensions >= 2)
+
+
+def _xyz(numbers: np.ndarray, has_z: bool) -> np.ndarray:
+    vertices = np.full((len(numbers), 3), np.nan)
+    vertices[:, : 2 + has_z] = numbers[:, : 2 + has_z]
+    return vertices
+
+
+def _read(data: bytes, position: int, shapes: list[list[np.ndarray]]) -> int:
+    order = "<" if data[position] else ">"
+    kind, has_z, width = _header(struct.unpack_from(order + "I", data, position + 1)[0])
+    position += 5
+
+    def count() -> int:
+        nonlocal position
+        position += 4
+        return int(struct.unpack_from(order + "I", data, position - 4)[0])
+
+    def vertices(number: int) -> np.ndarray:
+        nonlocal position
+        numbers = np.frombuffer(data, order + "f8", number * width, position).reshape(number, width)
+        position += numbers.nbytes
+        return _xyz(numbers, has_z)
+
+    if kind in (_POINT, _LINE):
+        shapes.append([vertices(1 if kind == _POINT else count())])
+    elif kind == _POLYGON:
+        shapes.append([vertices(count()) for _ in range(count())])
+    else:
+        for _ in range(count()):
+            position = _read(data, position, shapes)
+    return position
+
+
+def uniform_points(joined: bytes, count: int) -> np.ndarray | None:
+    """[point, xyz] from little-endian WKB points of one kind laid end to end, or None for anything else."""
+    if not count or len(joined) < 21:
+        return None
+    code = struct.unpack_from("<I", joined, 1)[0]
+    kind, has_z, width = _header(code)
+    layout = np.dtype([("order", "u1"), ("code", "<u4"), ("numbers", "<f8", width)])
+    if kind != _POINT or len(joined) != count * layout.itemsize:
+        return None
+    points = np.frombuffer(joined, layout)
+    return _xyz(points["numbers"], has_z) if (points["code"] == code).all() and points["order"].all() else None
+
+
+def geometry_of(vertices: np.ndarray, polygon: bool = False) -> QgsGeometry:
+    """A line, or a polygon of one ring, from [vertex, xy or xyz]."""
+    code = (_POLYGON if polygon else _LINE) + 1000 * (vertices.shape[1] - 2)
+    counts = struct.pack("<II", 1, len(vertices)) if polygon else struct.pack("<I", len(vertices))
+    geometry = QgsGeometry()
+    geometry.fromWkb(struct.pack("<BI", 1, code) + counts + np.ascontiguousarray(vertices, "<f8").tobytes())
+    return geometry
+
+
+def geometries_of_points(points: np.ndarray) -> Iterator[QgsGeometry]:
+    """From [point, xy or xyz]. A point with no position gives no geometry."""
+    return (
+        QgsGeometry(QgsPoint(*point)) if math.isfinite(point[0] + point[1]) else QgsGeometry()
+        for point in points.tolist()
+    )

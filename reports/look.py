@@ -1,0 +1,80 @@
+"""One look for every figure. Matplotlib is imported late and without pyplot or global settings."""
+
+from __future__ import annotations
+
+import io
+import threading
+from dataclasses import dataclass
+from typing import Any, Callable, NamedTuple
+
+from ..core.libraries import require
+
+# Matplotlib's fonts and text layout are shared by all figures, and not safe across threads.
+DRAWING = threading.RLock()
+
+
+@dataclass(frozen=True)
+class Look:
+    """The names and colours that a figure is drawn with."""
+
+    value: str = ""
+    unit: str = ""
+    ink: str = "#222222"
+    paper: str = "#ffffff"
+    faint: str = "#b9bec4"
+
+    def distance(self, label: str) -> str:
+        return f"{label} ({self.unit})" if self.unit else label
+
+    def axes(self, figure: Any, *position: Any, x: str = "", y: str = "", title: str = "", **options: Any) -> Any:
+        axes = figure.add_subplot(*position, facecolor=self.paper, **options)
+        axes.set_xlabel(literal(x), color=self.ink)
+        axes.set_ylabel(literal(y), color=self.ink)
+        axes.set_title(literal(title), color=self.ink, fontsize=10.5, loc="left")
+        self.dress(axes)
+        if not options.get("projection"):
+            axes.ticklabel_format(useOffset=False, scilimits=(-4, 8))
+            axes.locator_params(nbins=6)
+        return axes
+
+    def dress(self, axes: Any) -> None:
+        axes.tick_params(colors=self.ink, labelsize=8.5)
+        for name, spine in axes.spines.items():
+            spine.set(color=self.ink, linewidth=0.6, visible=name not in ("top", "right"))
+
+    def legend(self, axes: Any, **options: Any) -> None:
+        axes.legend(
+            fontsize=8.5, labelcolor=self.ink, facecolor=self.paper, edgecolor="none", framealpha=0.85, **options
+        )
+
+    def colour_bar(self, axes: Any, image: Any, label: str, **options: Any) -> None:
+        bar = axes.figure.colorbar(image, ax=axes, shrink=0.8, **options)
+        bar.set_label(literal(label), color=self.ink, fontsize=9)
+        bar.ax.tick_params(colors=self.ink, labelsize=8.5)
+        bar.outline.set_visible(False)
+
+
+class Picture(NamedTuple):
+    draw: Callable[[Any], object]
+    size: tuple[float, float] = (7.2, 4.4)  # inches
+
+    def rendered(self, kind: str, dpi: int) -> bytes:
+        with DRAWING:
+            figure = new_figure(self.size)
+            self.draw(figure)
+            buffer = io.BytesIO()
+            figure.savefig(buffer, format=kind, dpi=dpi)
+        return buffer.getvalue()
+
+
+def new_figure(size: tuple[float, float]) -> Any:
+    return require("matplotlib.figure").Figure(figsize=size, constrained_layout=True)
+
+
+def ramp(colours: tuple[str, ...]) -> Any:
+    return require("matplotlib.colors").LinearSegmentedColormap.from_list("variogrid", colours)
+
+
+def literal(text: str) -> str:
+    """Dollar signs in a user's text would start a formula."""
+    return text.replace("$", r"\$")

@@ -1,0 +1,147 @@
+"""The variogram, its map and rose, and the cloud."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..core.colours import DIVERGING, SERIES, VALUES, colour_range
+from ..core.text import tr
+from ..core.variography.analysis import Variogram
+from ..core.variography.cloud import Cloud
+from ..core.variography.experimental import ROSE_SECTORS, LagMap
+from ..core.variography.measures import MEASURES
+from ..core.variography.model import Model
+from .look import Look, ramp
+
+_MARKERS = "os^Dv<"
+
+
+def model_curve(model: Model, direction: float | None, reach: float) -> tuple[np.ndarray, np.ndarray]:
+    distances = np.linspace(0, reach, 200)
+    return distances, model.along(distances, direction)
+
+
+def draw_variogram(figure: Any, variogram: Variogram, look: Look, *position: Any) -> tuple[Any, list[Any]]:
+    """Returns the axes and the model's line for each direction."""
+    measure, fit = MEASURES[variogram.measure], variogram.fit
+    by_likelihood = variogram.shows_model and fit is not None and fit.method == "likelihood"
+    title = tr("The model is fitted to the samples by likelihood, not to these lags") if by_likelihood else ""
+    axes = look.axes(
+        figure, *position, x=look.distance(tr("Distance")), y=f"{measure.label}: {look.value}", title=title
+    )
+    bars = axes.twinx()
+    look.dress(bars)
+    bars.spines["right"].set_visible(True)
+    axes.set_zorder(bars.get_zorder() + 1)
+    axes.patch.set_visible(False)
+
+    reach = 1.04 * max((curve.distance.max(initial=0) for curve in variogram.curves), default=0) or 1.0
+    count, lines = len(variogram.curves), []
+    width = 0.6 * reach / max(8, *(len(curve.distance) for curve in variogram.curves)) / count
+    for index, curve in enumerate(variogram.curves):
+        colour, name = (
+            SERIES[index % len(SERIES)],
+            tr("All directions") if curve.direction is None else f"{curve.direction:g}°",
+        )
+        shifted = curve.distance + (index - (count - 1) / 2) * width
+        bars.bar(
+            shifted,
+            curve.pairs,
+            width,
+            color=colour if count > 1 else look.faint,
+            alpha=0.2 if count > 1 else 0.4,
+            linewidth=0,
+        )
+        style = "" if variogram.shows_model else "-"
+        axes.plot(
+            curve.distance,
+            curve.value,
+            _MARKERS[index % 6] + style,
+            color=colour,
+            markersize=5,
+            linewidth=0.8,
+            label=name,
+        )
+        if variogram.shows_model and fit is not None:
+            label = tr("Model") if count == 1 else None
+            lines += axes.plot(
+                *model_curve(fit.model, curve.direction, reach), color=colour, linewidth=1.7, label=label
+            )
+    most = max(int(curve.pairs.max(initial=1)) for curve in variogram.curves)
+    bars.set_ylim(0, 4 * most)
+    bars.set_yticks([tick for tick in bars.yaxis.get_major_locator().tick_values(0, most)[::3] if 0 <= tick <= most])
+    bars.set_ylabel(tr("Pairs"), color=look.ink, loc="bottom")
+    if measure.is_gamma:
+        axes.axhline(variogram.variance, color=look.ink, linewidth=0.8, linestyle="--", label=tr("Sample variance"))
+    values = np.concatenate([curve.value for curve in variogram.curves])
+    if values.min(initial=0) < 0:
+        axes.axhline(0, color=look.faint, linewidth=0.8)
+    else:
+        top = max(values.max(initial=0), variogram.variance * measure.is_gamma) or 1.0
+        axes.set_ylim(0, 1.1 * max([top, *(min(line.get_ydata().max(), 2 * top) for line in lines)]))
+    axes.set_xlim(0, reach)
+    look.legend(axes, loc="best", ncol=1 + (count > 4))
+    return axes, lines
+
+
+def _colours(values: np.ndarray, measure: str) -> dict[str, Any]:
+    low, high = colour_range(values)
+    if low < 0 and not MEASURES[measure].symmetric:
+        return {"cmap": ramp(DIVERGING), "vmin": -max(-low, high), "vmax": max(-low, high)}
+    known = values[np.isfinite(values)]
+    high = max(float(np.quantile(known, 0.95)), low + (high - low) / 100) if len(known) else high  # thin cells are wild
+    return {"cmap": ramp(VALUES), "vmin": low, "vmax": high}
+
+
+def draw_lag_map(figure: Any, lag_map: LagMap, measure: str, model: Model | None, look: Look, *position: Any) -> Any:
+    axes = look.axes(figure, *position, x=look.distance("Δx"), y=look.distance("Δy"), title=tr("Variogram map"))
+    half = len(lag_map.cells) * lag_map.lag / 2
+    image = axes.imshow(lag_map.cells, extent=(-half, half, -half, half), **_colours(lag_map.cells, measure))
+    look.colour_bar(axes, image, f"{MEASURES[measure].label}: {look.value}")
+    if model is not None and model.longest.range:
+        longest, turn = model.longest, np.linspace(0, 2 * np.pi, 120)
+        radius = min(longest.range, 0.95 * half)
+        outline = radius * np.column_stack([np.cos(turn), np.sin(turn)]) @ np.linalg.inv(longest.frame)
+        label = tr("Model's range") if radius == longest.range else tr("Model's shape, scaled to fit")
+        axes.plot(*outline.T, color="white", linewidth=3)
+        axes.plot(*outline.T, color=SERIES[1], linewidth=1.5, label=label)
+        look.legend(axes, loc="lower right")
+    return axes
+
+
+def draw_rose(figure: Any, lag_map: LagMap, measure: str, look: Look, *position: Any) -> Any:
+    axes = look.axes(
+        figure, *position, title=look.distance(tr("Rose: direction from east, and distance")), projection="polar"
+    )
+    fine = 5  # a sector's arcs are drawn as straight pieces
+    angles = (np.arange(ROSE_SECTORS * fine + 1) / fine - 0.5) * 2 * np.pi / ROSE_SECTORS
+    radii = np.arange(lag_map.rose.shape[1] + 1) * lag_map.lag
+    axes.grid(False)
+    colours = _colours(lag_map.rose, measure)
+    image = axes.pcolormesh(angles, radii, np.repeat(lag_map.rose, fine, 0).T, rasterized=True, **colours)
+    axes.locator_params(axis="y", nbins=3)
+    axes.set_ylim(0, radii[-1])
+    for label in axes.get_yticklabels():
+        label.set_bbox({"facecolor": look.paper, "alpha": 0.75, "linewidth": 0, "pad": 1})
+    look.colour_bar(axes, image, f"{MEASURES[measure].label}: {look.value}")
+    return axes
+
+
+def draw_cloud(figure: Any, cloud: Cloud, look: Look) -> Any:
+    axes = look.axes(figure, x=look.distance(tr("Distance")), y=tr("Half the squared difference") + f": {look.value}")
+    alpha = float(np.clip(25 / np.sqrt(len(cloud.value) + 1), 0.12, 0.8))
+    axes.plot(
+        cloud.distance, cloud.value, ".", color=SERIES[0], markersize=4, alpha=alpha, markeredgewidth=0, rasterized=True
+    )
+    if len(cloud.value) >= 100:
+        lag = np.minimum(cloud.distance * 12 / cloud.distance.max(), 11).astype(int)
+        distance, value = (
+            np.bincount(lag, terms)[np.unique(lag)] / np.bincount(lag)[np.unique(lag)] for terms in cloud[2:]
+        )
+        axes.plot(distance, value, "o-", color=SERIES[1], markersize=4, label=tr("Mean of each lag"))
+        look.legend(axes, loc="upper left")
+    axes.set_xlim(left=0)
+    axes.set_ylim(bottom=0)
+    return axes
