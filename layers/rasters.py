@@ -22,7 +22,7 @@ from ..core.text import tr
 from .plane import Crs
 from .staging import write_failure
 
-_SURFER_BLANK = 1.70141e38
+_SURFER_BLANK = float(np.float32(1.70141e38))  # as Surfer and GDAL store it, even among doubles
 _PREVIEW_SIDE = 900
 
 

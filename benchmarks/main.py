@@ -1,0 +1,27 @@
+"""Prints the tables of docs/benchmarks.md. Run it through scripts/benchmark."""
+
+from __future__ import annotations
+
+import argparse
+
+import accuracy
+import scale
+import speed
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("section", nargs="?", choices=["speed", "accuracy", "scale"], help="empty: all three")
+    parser.add_argument("names", nargs="*", help="workloads for speed; methods or 'huge' for scale")
+    parser.add_argument("--ours-only", action="store_true", help="leave out the peers in the speed table")
+    arguments = parser.parse_args()
+    if arguments.section in (None, "speed"):
+        speed.report(arguments.names, arguments.ours_only)
+    if arguments.section in (None, "accuracy"):
+        accuracy.report()
+    if arguments.section in (None, "scale"):
+        scale.report(arguments.names)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,51 @@
+"""Times one of our algorithms from layer to finished file, in a process of its own."""
+
+from __future__ import annotations
+
+import importlib
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import headless
+
+
+class Timing(NamedTuple):
+    seconds: float
+    megabytes: float  # at the peak, above the idle QGIS
+
+
+def timed(algorithm: str, parameters: Mapping[str, Any]) -> Timing:
+    """Outputs are given as `@name`, and go to a folder that is then removed."""
+    command = [sys.executable, __file__, algorithm, json.dumps(parameters, default=str)]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    if done.returncode:
+        raise RuntimeError(done.stderr)
+    return Timing(*json.loads(done.stdout.splitlines()[-1]))
+
+
+def _memory(field: str) -> float:
+    line = next(line for line in Path("/proc/self/status").read_text().splitlines() if line.startswith(field))
+    return int(line.split()[1]) / 1024
+
+
+def _run(algorithm: str, parameters: dict[str, Any]) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        application, _plugin = headless.start_qgis(Path(folder))
+        parameters = {name: f"{folder}/{value[1:]}" if str(value).startswith("@") else value for name, value in parameters.items()}
+        idle = _memory("VmRSS")
+        for module in ("scipy.spatial", "scipy.optimize", "scipy.sparse.linalg"):  # the peers' start-up is not timed either
+            importlib.import_module(module)
+        start = time.perf_counter()
+        importlib.import_module("processing").run(f"variogrid:{algorithm}", parameters)
+        print(json.dumps([time.perf_counter() - start, _memory("VmHWM") - idle]), flush=True)
+        application.exitQgis()
+
+
+if __name__ == "__main__":
+    _run(sys.argv[1], json.loads(sys.argv[2]))
