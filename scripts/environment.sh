@@ -74,6 +74,6 @@ case ${VARIOGRID_QGIS:-} in
     *) echo "VARIOGRID_QGIS must be system or conda." >&2; exit 1 ;;
 esac
 # Debian's qgis_process is a wrapper that adds an option which only the desktop knows.
-QGIS_PROCESS=$(PATH=$(dirname "$QGIS_PYTHON") command -v qgis_process.bin qgis_process | head -n 1)
-QGIS_PROCESS=${QGIS_PROCESS:-$(command -v qgis_process)}
+QGIS_PROCESS=$(command -v qgis_process)
+[ ! -x "$QGIS_PROCESS.bin" ] || QGIS_PROCESS=$QGIS_PROCESS.bin
 export QGIS_PYTHON QGIS_PROCESS

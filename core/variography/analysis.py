@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from dataclasses import dataclass
 from typing import Any
 
@@ -94,6 +95,10 @@ class Variogram:
         return self.fit is not None and MEASURES[self.measure].is_gamma
 
     @property
+    def lags_to_fit(self) -> list[Curve] | None:
+        return self.curves if MEASURES[self.measure].is_gamma else None
+
+    @property
     def indicators(self) -> Indicators | None:
         if self.fit is None or not self.shows_model or not any(len(curve.value) for curve in self.curves):
             return None
@@ -126,22 +131,27 @@ class Analysis(Settings):
 
     def run(self, problem: Problem, monitor: Monitor) -> Variogram:
         problem, drift = self.variable.of(problem, monitor)
+        variogram = self.experimental(problem, drift, monitor)
+        monitor.progress(0.4)
+        if self.fit_method == "none" and not self.model:
+            return variogram
+        fit = fit_model(problem, self.model, self.fit_method, drift, monitor, lags=variogram.lags_to_fit)
+        if variogram.lags_to_fit is None:
+            monitor.info(tr("The model is that of the semivariogram, so it is not drawn with this measure."))
+        fit.model.warn_of_flaws(monitor)
+        return dataclasses.replace(variogram, fit=fit)
+
+    def experimental(self, problem: Problem, drift: Drift, monitor: Monitor) -> Variogram:
+        """Of a problem whose values are already the variable's."""
         residuals = residual_problem(problem, drift)
         found = curves(residuals, self.lags, self.directions, monitor)
         variance = float(residuals.samples.values.var(ddof=1)) if len(problem.samples) > 1 else 0.0
-        monitor.progress(0.4)
         is_gamma = MEASURES[self.lags.measure].is_gamma
         if not any(len(curve.value) for curve in found):
             monitor.warn(tr("No lag holds a pair: there are too few samples, or LAG is too small."))
         elif is_gamma and drift.degree < 2 and any(_keeps_rising(curve, variance) for curve in found):
             monitor.warn(tr("The variogram keeps rising above the sample variance, which suggests a trend. Try DRIFT."))
-        if self.fit_method == "none" and not self.model:
-            return Variogram(self.lags.measure, found, variance)
-        fit = fit_model(problem, self.model, self.fit_method, drift, monitor, lags=found if is_gamma else None)
-        if not is_gamma:
-            monitor.info(tr("The model is that of the semivariogram, so it is not drawn with this measure."))
-        fit.model.warn_of_flaws(monitor)
-        return Variogram(self.lags.measure, found, variance, fit)
+        return Variogram(self.lags.measure, found, variance)
 
 
 def _keeps_rising(curve: Curve, variance: float) -> bool:

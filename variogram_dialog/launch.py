@@ -1,0 +1,46 @@
+"""Opens the dialog and the kriging form, and closes the dialogs when the plugin is unloaded."""
+
+from __future__ import annotations
+
+import importlib
+from collections.abc import Mapping
+from typing import Any
+
+from qgis.core import QgsProject, QgsVectorLayer, QgsWkbTypes
+from qgis.PyQt import sip
+from qgis.PyQt.QtCore import Qt
+
+_open: list[Any] = []
+
+
+def open_dialog(given: Mapping[str, Any], map_canvas: Any, parent: Any) -> Any:
+    from .dialog import VariogramDialog  # late, so that QGIS starts without it
+
+    dialog = VariogramDialog(given, map_canvas, parent)
+    dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+    _open[:] = [*(other for other in _open if not sip.isdeleted(other)), dialog]
+    dialog.show()
+    return dialog
+
+
+def from_menu(iface: Any) -> Any:
+    """On the active layer if it holds points, or else the project's first that does."""
+    layers = [iface.activeLayer(), *QgsProject.instance().mapLayers().values()]
+    points = QgsWkbTypes.GeometryType.PointGeometry
+    layer = next((each for each in layers if isinstance(each, QgsVectorLayer) and each.geometryType() == points), None)
+    dialog = open_dialog({"INPUT": layer}, iface.mapCanvas(), iface.mainWindow())
+    dialog.chosen.connect(lambda chosen: open_form(f"variogrid:{'indicator' * ('THRESHOLD' in chosen)}kriging", chosen))
+    return dialog
+
+
+def open_form(algorithm: str, parameters: Mapping[str, Any]) -> Any:
+    form = importlib.import_module("processing").createAlgorithmDialog(algorithm, dict(parameters))
+    form.show()
+    return form
+
+
+def close_all() -> None:
+    while _open:
+        dialog = _open.pop()
+        if not sip.isdeleted(dialog):
+            dialog.reject()

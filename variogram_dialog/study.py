@@ -1,0 +1,69 @@
+"""What the dialog computes. No widget is touched here, so all of it can run in the background."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..core.drift import Drift
+from ..core.methods import IndicatorKriging, Kriging
+from ..core.monitor import Monitor, Stage
+from ..core.problem import Problem
+from ..core.surface import Method
+from ..core.validation.scheme import Scheme
+from ..core.validation.scores import Validation
+from ..core.validation.validate import validate
+from ..core.variography.analysis import Analysis, Variogram
+from ..core.variography.cloud import Cloud, CloudSettings
+from ..core.variography.experimental import LagMap, lag_map
+from ..core.variography.fitting import Fit, fit_model, residual_problem
+from ..core.variography.model import Model
+from ..layers.site import Inputs, Site
+
+POINTS_SCORED = 1000
+_CLOUD_PAIRS = 20_000
+
+
+@dataclass(frozen=True)
+class Study:
+    site: Site
+    measured: Problem
+    analysed: Problem  # transformed, or an indicator
+    drift: Drift
+    value_name: str
+
+    @classmethod
+    def read(cls, inputs: Inputs, analysis: Analysis, monitor: Monitor) -> Study:
+        site = inputs.read(monitor)
+        problem = site.problem(monitor)
+        return cls(site, problem, *analysis.variable.of(problem, monitor), analysis.variable.name(site.value_name))
+
+    def variogram(self, analysis: Analysis, monitor: Monitor) -> Variogram:
+        return analysis.experimental(self.analysed, self.drift, monitor)
+
+    def fit(self, template: Model | None, analysis: Analysis, mean: float | None, monitor: Monitor) -> Fit:
+        lags = None if analysis.fit_method == "likelihood" else self.variogram(analysis, Stage(monitor, quiet=True)).lags_to_fit
+        drift = self.drift if mean is None else Drift(-1)
+        return fit_model(self.analysed, template and str(template), analysis.fit_method, drift, monitor, mean=mean, lags=lags)
+
+    def lag_map(self, analysis: Analysis, monitor: Monitor) -> LagMap:
+        return lag_map(residual_problem(self.analysed, self.drift), analysis.lags, monitor)
+
+    def cloud(self, analysis: Analysis, monitor: Monitor) -> Cloud:
+        reach = analysis.lags.width(self.analysed) * analysis.lags.lags
+        return CloudSettings(reach, _CLOUD_PAIRS, analysis.directions).cloud(residual_problem(self.analysed, self.drift), monitor)
+
+    def validation(self, model: Model, settings: Mapping[str, Any], monitor: Monitor) -> Validation:
+        """Of the kriging that these settings and this model would give."""
+        kind: type[Method] = Kriging if settings.get("THRESHOLD") is None else IndicatorKriging
+        method = kind.from_names({**settings, "MODEL": str(model)})
+        trial = Scheme(test_count=POINTS_SCORED).trial(self.measured, monitor)
+        return validate(method, method.solve(self.measured, monitor), trial, monitor)
+
+    def ends_of(self, cloud: Cloud, pairs: np.ndarray) -> np.ndarray:
+        """[pair, end, xy] in the samples' CRS."""
+        plane, ends = self.site.plane, np.column_stack([cloud.tail[pairs], cloud.head[pairs]]).ravel()
+        return plane.out_of(self.site.samples.xy[self.analysed.rows[ends]], plane.samples_crs).reshape(-1, 2, 2)

@@ -1,0 +1,106 @@
+"""MODEL in a kriging form, with its “Fit variogram…” button.
+
+Processing creates this class from the parameter's metadata. A widget factory written in Python would
+be the proper way, but crashes the toolbox and the batch form.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import (
+    QgsProcessingContext,
+    QgsProcessingFeatureSourceDefinition,
+    QgsProcessingParameters,
+    QgsProject,
+)
+from qgis.gui import QgsAbstractProcessingParameterWidgetWrapper, QgsGui, QgsProcessingGui
+from qgis.PyQt import sip
+from qgis.PyQt.QtWidgets import QHBoxLayout, QLineEdit, QWidget
+
+from ..core.errors import VariogridError
+from ..core.formats.text_file import text_or_file
+from ..core.text import tr
+from ..layers.source import plain
+from . import launch
+from .model_panel import button
+
+
+class ModelWrapper(QgsAbstractProcessingParameterWidgetWrapper):
+    def __new__(cls, parameter: Any, dialog: Any, row: int = 0, column: int = 0) -> Any:
+        """The modeler and the batch form have no one layer to fit, so they get the stock text field."""
+        registry, kind = QgsGui.processingGuiRegistry(), type(dialog).__name__
+        if kind == "ModelerParametersDialog":
+            stock = registry.createModelerParameterWidget(dialog.model, dialog.childId, parameter, dialog.context)
+        elif kind == "BatchAlgorithmDialog":
+            stock = registry.createParameterWidgetWrapper(parameter, QgsProcessingGui.WidgetType.Batch)
+        else:
+            return super().__new__(cls)
+        stock.setDialog(dialog)
+        return stock
+
+    def __init__(self, parameter: Any, dialog: Any, row: int = 0, column: int = 0) -> None:
+        super().__init__(parameter, QgsProcessingGui.WidgetType.Standard)
+        self._others: dict[str, Any] = {}
+        self._context = QgsProcessingContext()  # owns the layers that the form names by path
+        self._context.setProject(QgsProject.instance())
+        self.text = QLineEdit()
+        self.button = button(tr("Fit variogram…"), tr("Fits the model by eye, on this form's samples."), self.open_dialog)
+
+    def createWidget(self) -> QWidget:
+        widget = QWidget()
+        row = QHBoxLayout(widget)
+        row.setContentsMargins(0, 0, 0, 0)
+        row.addWidget(self.text, 1)
+        row.addWidget(self.button)
+        self.text.setPlaceholderText(tr("automatic"))
+        self.text.setToolTip(self.parameterDefinition().toolTip())
+        self.text.textChanged.connect(lambda _: self.widgetValueHasChanged.emit(self))
+        return widget
+
+    def setWidgetValue(self, value: Any, context: QgsProcessingContext) -> None:
+        self.text.setText(str(plain(value) or ""))
+        self.text.setCursorPosition(0)
+
+    def widgetValue(self) -> str:
+        return str(self.text.text())
+
+    def postInitialize(self, wrappers: list[Any]) -> None:
+        self._others = {w.parameterDefinition().name(): w for w in wrappers if w is not None and w is not self}
+
+    def _given(self) -> dict[str, Any]:
+        given = {name: plain(wrapper.parameterValue()) for name, wrapper in self._others.items()}
+        given["FORM"] = self.parameterDefinition().algorithm().name()
+        given["SELECTED_ONLY"] = getattr(given["INPUT"], "selectedFeaturesOnly", False)
+        readers = {
+            "INPUT": QgsProcessingParameters.parameterAsVectorLayer,
+            "FAULTS": QgsProcessingParameters.parameterAsVectorLayer,
+            "COVARIATES": QgsProcessingParameters.parameterAsLayerList,
+            "TABLE_CRS": QgsProcessingParameters.parameterAsCrs,
+        }
+        for name, read in readers.items():
+            value = given.get(name)
+            value = value.source if isinstance(value, QgsProcessingFeatureSourceDefinition) else value
+            given[name] = read(self._others[name].parameterDefinition(), {name: value}, self._context) if value else None
+        if given["FORM"] == "kriging":
+            given["THRESHOLD"] = None
+        try:
+            given["MODEL"] = text_or_file(self.text.text())
+        except VariogridError:
+            given["MODEL"] = self.text.text()  # the dialog says what is wrong with it
+        return given
+
+    def open_dialog(self) -> Any:
+        dialog = launch.open_dialog(self._given(), self.widgetContext().mapCanvas(), self.text.window())
+        before = dialog.choices.parameters()
+        dialog.chosen.connect(lambda chosen: self._take(before, chosen))
+        return dialog
+
+    def _take(self, before: dict[str, Any], chosen: dict[str, Any]) -> None:
+        """The model holds only for the field, transform and drift that it was fitted on, so they come too."""
+        if sip.isdeleted(self.text):
+            return
+        for name, value in chosen.items():
+            if name in self._others and (name == "FIELD" or value != before.get(name)):
+                self._others[name].setParameterValue(value, self._context)
+        self.setWidgetValue(chosen["MODEL"], self._context)
