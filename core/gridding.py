@@ -67,16 +67,18 @@ def predict_tiles(
     tile_size: int = TILE_SIZE,
     executor: Executor | None = None,
     share: Callable[[Any], Any] | None = None,
+    in_flight: int | None = None,
 ) -> Iterator[tuple[Tile, Prediction]]:
     """Yields the tiles in order. `places_of` runs on the calling thread, so it may use QGIS and GDAL.
 
     `share` sends an object to a cluster's workers once, and returns what stands for it in a job.
+    `in_flight` is how many tiles may be under way at once.
     """
     handle = share(surface) if share else surface
     limits = share(coverage) if share and coverage else coverage
     jobs = ((handle, tile, (places_of or grid.places)(tile), variance, limits) for tile in grid.tiles(tile_size))
     count = math.ceil(grid.rows / tile_size) * math.ceil(grid.columns / tile_size)
-    for done, result in enumerate(run_in_order(predict_tile, jobs, executor), 1):
+    for done, result in enumerate(run_in_order(predict_tile, jobs, executor, in_flight), 1):
         yield result
         monitor.progress(done / count)
 

@@ -1,0 +1,113 @@
+"""The body of scripts/generate."""
+
+from __future__ import annotations
+
+import ast
+import importlib
+import sys
+import tempfile
+from collections import Counter
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import headless
+from headless import ROOT
+
+_SHARED_BY = 5
+
+
+def _row(parameter: Any) -> str:
+    default = parameter.defaultValue()
+    shown = "" if default is None or str(default) == "NULL" else f"`{str(default).lower()}`"
+    label = f"{parameter.description()} (output)" if parameter.isDestination() else parameter.description()
+    return f"| `{parameter.name()}` | {label} | {shown} | {parameter.help().replace('<', '&lt;')} |"
+
+
+def reference() -> str:
+    """Needs a running QGIS with the plugin loaded."""
+    kinds = importlib.import_module("variogrid.algorithms.catalogue").ALGORITHMS
+    algorithms = [kind().create() for kind in kinds]
+    rows = [{p.name(): _row(p) for p in algorithm.parameterDefinitions()} for algorithm in algorithms]
+    shared = [row for row, uses in Counter(row for own in rows for row in own.values()).items() if uses >= _SHARED_BY]
+    header = "| name | label | default | meaning |\n|---|---|---|---|"
+    parts = [
+        "# Parameter reference",
+        "Written by `scripts/generate reference`. An empty parameter is chosen automatically, and any output can be left out.",
+    ]
+    for algorithm, own in zip(algorithms, rows):
+        parts += [f"## {algorithm.displayName()}", f"`variogrid:{algorithm.name()}`. {algorithm.summary}"]
+        if table := [row for row in own.values() if row not in shared]:
+            parts.append("\n".join([header, *table]))
+        if common := [f"`{name}`" for name, row in own.items() if row in shared]:
+            parts.append(f"It also takes these [shared parameters](#shared-parameters): {', '.join(common)}.")
+        files = {parameter.name() for parameter in algorithm.destinationParameterDefinitions()}
+        if results := [f"`{output.name()}`" for output in algorithm.outputDefinitions() if output.name() not in files]:
+            parts.append(f"It returns {', '.join(results)}.")
+    return "\n\n".join([*parts, "## Shared parameters", "\n".join([header, *shared])]) + "\n"
+
+
+def translatable_strings() -> list[str]:
+    found = []
+    for package in ("core", "layers", "reports", "algorithms", "variogram_dialog", "provider"):
+        for path in sorted((ROOT / package).rglob("*.py")):
+            for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+                if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "tr":
+                    found.append(ast.literal_eval(node.args[0]))
+    return list(dict.fromkeys(found))
+
+
+def write_strings(path: Path, language: str) -> None:
+    known = {m.findtext("source"): m.findtext("translation") for m in ElementTree.parse(path).iter("message")} if path.exists() else {}
+    root = ElementTree.Element("TS", version="2.1", language=language)
+    context = ElementTree.SubElement(root, "context")
+    ElementTree.SubElement(context, "name").text = "Variogrid"
+    for text in translatable_strings():
+        message = ElementTree.SubElement(context, "message")
+        ElementTree.SubElement(message, "source").text = text
+        ElementTree.SubElement(message, "translation", {} if known.get(text) else {"type": "unfinished"}).text = known.get(text)
+    ElementTree.indent(root)
+    path.parent.mkdir(exist_ok=True)
+    ElementTree.ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)
+
+
+def gallery() -> bytes:
+    import horizon
+
+    headless.import_checkout()
+    from variogrid import core
+    from variogrid.core.methods import METHODS
+    from variogrid.core.monitor import quiet
+    from variogrid.reports.look import Look, Picture
+    from variogrid.reports.map_figures import draw_overlay, draw_surface, map_axes
+
+    xy, lines = horizon.wells(), core.Lines(horizon.traces())
+    samples, grid = core.Samples(xy, horizon.elevation(xy)), core.Grid(0, horizon.SIZE[1], 20, 20, 300, 225)
+    names = [name for name in METHODS if name != "indicatorkriging"]
+
+    def draw(figure: Any) -> None:
+        for index, name in enumerate(names, 1):
+            cells = core.predict_grid(METHODS[name]().fit(samples, lines, grid, quiet()), grid, quiet()).estimate
+            axes = map_axes(figure, Look(), 3, 4, index, title=name + " (count)" * (name == "datametrics"))
+            limits = None if name == "datametrics" else (samples.values.min(), samples.values.max())
+            draw_surface(axes, cells, grid.box, Look(), None, limits=limits)
+            draw_overlay(axes, xy[: len(xy) * (name == "nearest")], lines.faults)
+            axes.set_axis_off()
+
+    return Picture(draw, (12, 7.4)).rendered("png", 100)
+
+
+def main(what: str, *more: str) -> None:
+    if what == "strings":
+        write_strings(ROOT / "i18n" / f"variogrid_{more[0]}.ts", more[0])
+    elif what == "gallery":
+        (ROOT / "docs" / "images" / "methods.png").write_bytes(gallery())
+    else:
+        with tempfile.TemporaryDirectory() as profile:
+            application, _plugin = headless.start_qgis(Path(profile))
+            (ROOT / "docs" / "reference.md").write_text(reference(), encoding="utf-8")
+            application.exitQgis()
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
