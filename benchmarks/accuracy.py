@@ -29,8 +29,8 @@ _PUBLIC = {
 _GSTAT = """
     read <- function(path) { rows <- read.table(path, col.names = c("x", "y", "v")); coordinates(rows) <- ~x + y; rows }
     train <- read(arguments[1]); test <- read(arguments[2]); lags <- variogram(v ~ 1, train)
-    fits <- lapply(c("Sph", "Exp", "Gau", "Mat"), function(shape) tryCatch(
-        suppressWarnings(fit.variogram(lags, vgm(NA, shape, NA, NA))), error = function(e) NULL))
+    fits <- lapply(list(vgm(NA, "Sph", NA, NA), vgm(NA, "Exp", NA, NA), vgm(NA, "Mat", NA, NA, kappa = 1.5)), function(start) tryCatch(
+        suppressWarnings(fit.variogram(lags, start)), error = function(e) NULL))
     fits <- Filter(function(fit) !is.null(fit) && all(fit$range >= 0) && all(fit$psill >= 0), fits)
     for (fit in fits[order(sapply(fits, attr, "SSErr"))]) {
         kriged <- krige(v ~ 1, train, test, fit, debug.level = 0)
@@ -49,7 +49,9 @@ def _public(name: str) -> Split:
 
 def _simulated(kind: str, seed: int) -> Split:
     random = np.random.default_rng([_KINDS.index(kind), seed])
-    xy = np.concatenate([layout("clustered" if kind == "clustered" else "uniform", _TRAINING, random), random.random((_TEST, 2))])
+    xy = np.concatenate(
+        [layout("clustered" if kind == "clustered" else "uniform", _TRAINING, random), random.random((_TEST, 2))]
+    )
     turn = random.uniform(0, np.pi)
     along, across = xy @ [np.cos(turn), np.sin(turn)], xy @ [-np.sin(turn), np.cos(turn)]
     scale, smoothness, noise = {"rough": (0.1, 0.5, 0.2), "smooth": (0.06, 2.5, 0.01)}.get(kind, (0.1, 1.0, 0.1))
@@ -98,5 +100,8 @@ def report() -> None:
         scores = np.mean([_scores(*split) for split in sets], 0)
         own, gstat, weighted = np.sqrt(scores[:3])
         ratios.append(own / gstat)
-        print(f"| {name} | {own:.4g} | {gstat:.4g} | {weighted:.4g} | {ratios[-1]:.3f} | {scores[3]:.1%} | {scores[4]:.1%} |", flush=True)
+        print(
+            f"| {name} | {own:.4g} | {gstat:.4g} | {weighted:.4g} | {ratios[-1]:.3f} | {scores[3]:.1%} | {scores[4]:.1%} |",
+            flush=True,
+        )
     print(f"\nGeometric mean of the ratios: {np.exp(np.mean(np.log(ratios))):.3f}. Worst: {max(ratios):.3f}.")

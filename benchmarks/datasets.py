@@ -18,7 +18,9 @@ CORNER, SIDE, EPSG = np.array([500_000.0, 4_500_000.0]), 10_000.0, 32631
 EXTENT = f"{CORNER[0]},{CORNER[0] + SIDE},{CORNER[1]},{CORNER[1] + SIDE}"
 
 
-def matern_field(xy: np.ndarray, scale: float, smoothness: float, random: np.random.Generator, waves: int) -> np.ndarray:
+def matern_field(
+    xy: np.ndarray, scale: float, smoothness: float, random: np.random.Generator, waves: int
+) -> np.ndarray:
     """A sum of random waves with unit variance, whose wave numbers follow the Matérn spectrum."""
     numbers = random.normal(size=(waves, 2)) / np.sqrt(random.chisquare(2 * smoothness, (waves, 1))) / scale
     phases, total = random.uniform(0, 2 * np.pi, waves), np.empty(len(xy))
@@ -48,7 +50,11 @@ def points(count: int, kind: str = "uniform") -> Path:
     if not path.with_suffix(".bin").exists():
         random = np.random.default_rng(count)
         xy = layout(kind, count, random) * SIDE
-        values = 10 + 0.9**0.5 * matern_field(xy, 1500, 0.5, np.random.default_rng(0), 100) + random.normal(0, 0.1**0.5, count)
+        values = (
+            10
+            + 0.9**0.5 * matern_field(xy, 1500, 0.5, np.random.default_rng(0), 100)
+            + random.normal(0, 0.1**0.5, count)
+        )
         rows = np.column_stack([xy + CORNER, values])
         _write_points(path, rows)
         rows.tofile(path.with_suffix(".bin"))
@@ -94,7 +100,9 @@ def _lines(name: str, parts: Sequence[np.ndarray]) -> Path:
     dataset, layer = _new_layer(path, ogr.wkbLineString)
     for part in parts:
         feature = ogr.Feature(layer.GetLayerDefn())
-        feature.SetGeometry(ogr.CreateGeometryFromWkb(struct.pack("<BII", 1, 2, len(part)) + (CORNER + SIDE * part).tobytes()))
+        feature.SetGeometry(
+            ogr.CreateGeometryFromWkb(struct.pack("<BII", 1, 2, len(part)) + (CORNER + SIDE * part).tobytes())
+        )
         layer.CreateFeature(feature)
     del layer, dataset
     return path

@@ -37,9 +37,15 @@ def _memory(field: str) -> float:
 def _run(algorithm: str, parameters: dict[str, Any]) -> None:
     with tempfile.TemporaryDirectory() as folder:
         application, _plugin = headless.start_qgis(Path(folder))
-        parameters = {name: f"{folder}/{value[1:]}" if str(value).startswith("@") else value for name, value in parameters.items()}
+        parameters = {
+            name: f"{folder}/{value[1:]}" if str(value).startswith("@") else value for name, value in parameters.items()
+        }
         idle = _memory("VmRSS")
-        for module in ("scipy.spatial", "scipy.optimize", "scipy.sparse.linalg"):  # the peers' start-up is not timed either
+        for module in (
+            "scipy.spatial",
+            "scipy.optimize",
+            "scipy.sparse.linalg",
+        ):  # the peers' start-up is not timed either
             importlib.import_module(module)
         start = time.perf_counter()
         importlib.import_module("processing").run(f"variogrid:{algorithm}", parameters)

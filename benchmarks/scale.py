@@ -25,7 +25,10 @@ def report(names: Collection[str]) -> None:
             sizes = (_SAMPLES, _CELLS), (10 * _SAMPLES, _CELLS), (_SAMPLES, round(_CELLS * 10**0.5))
             base, denser, finer = (_timed(method, kind, *size) for size in sizes)
             growth = f"× {denser.seconds / base.seconds:.1f} | × {finer.seconds / base.seconds:.1f}"
-            print(f"| {method} | {kind} | {base.seconds:.1f} | {growth} | {base.megabytes:.0f} | {finer.megabytes:.0f} |", flush=True)
+            print(
+                f"| {method} | {kind} | {base.seconds:.1f} | {growth} | {base.megabytes:.0f} | {finer.megabytes:.0f} |",
+                flush=True,
+            )
     if not names or "huge" in names:
         print("\n| 10,000,000 samples to 10,000 × 10,000 cells | seconds | peak MB |\n|---|---|---|")
         for method in ("kriging", "idw"):

@@ -11,7 +11,19 @@ import ours
 import peers
 
 SPHERICAL = "0.1 nugget + 0.9 spherical(3000)"
-OTHER_METHODS = ["idw", "shepard", "nearest", "movingaverage", "polynomial", "localpolynomial", "tin", "naturalneighbour", "minimumcurvature", "rbf", "datametrics"]
+OTHER_METHODS = [
+    "idw",
+    "shepard",
+    "nearest",
+    "movingaverage",
+    "polynomial",
+    "localpolynomial",
+    "tin",
+    "naturalneighbour",
+    "minimumcurvature",
+    "rbf",
+    "datametrics",
+]
 
 
 class Workload(NamedTuple):
@@ -49,7 +61,9 @@ def workloads() -> dict[str, Workload]:
     def own(name: str) -> Callable[[], float]:
         return lambda: time_of(name).seconds
 
-    variogram = f"variogram(v ~ 1, samples, cutoff = {datasets.SIDE * 2**0.5 / 3}, width = {datasets.SIDE * 2**0.5 / 45})"
+    variogram = (
+        f"variogram(v ~ 1, samples, cutoff = {datasets.SIDE * 2**0.5 / 3}, width = {datasets.SIDE * 2**0.5 / 45})"
+    )
     lags = {"FIT": "none", "OUTPUT": "@lags.gpkg"}
     scored = {"RECIPE": f'kriging MODEL="{SPHERICAL}" MAX_POINTS=0', "OUTPUT": "@points.gpkg"}
     exponential = SPHERICAL.replace("spherical", "exponential")
@@ -58,18 +72,48 @@ def workloads() -> dict[str, Workload]:
         "K1-seamless": Workload("kriging", 10**5, kriged(1000), "gstat", lambda: gstat(10**5), 15),
         "K3": Workload("kriging", 2000, kriged(1000, MAX_POINTS=32), "gstat", lambda: gstat(2000), 8),
         "K3-seamless": Workload("kriging", 2000, kriged(1000), "gstat", lambda: gstat(2000), 15),
-        "K2": Workload("kriging", 2000, kriged(500, MAX_POINTS=0), "PyKrige", lambda: peers.pykrige(points(2000), 500, "spherical"), 4),
+        "K2": Workload(
+            "kriging",
+            2000,
+            kriged(500, MAX_POINTS=0),
+            "PyKrige",
+            lambda: peers.pykrige(points(2000), 500, "spherical"),
+            4,
+        ),
         "K2-exponential": Workload(
-            "kriging", 2000, kriged(500, exponential, MAX_POINTS=0), "PyKrige", lambda: peers.pykrige(points(2000), 500, "exponential"), 4
+            "kriging",
+            2000,
+            kriged(500, exponential, MAX_POINTS=0),
+            "PyKrige",
+            lambda: peers.pykrige(points(2000), 500, "exponential"),
+            4,
         ),
         "I1": Workload("idw", 10**6, on_grid(2000, MAX_POINTS=16), "SAGA or gdal_grid", faster_idw, 2),
-        "T1": Workload("tin", 10**6, on_grid(2000), "gdal_grid", lambda: peers.gdal_grid(points(10**6), 2000, "linear:radius=0"), 3),
-        "N1": Workload("naturalneighbour", 10**5, on_grid(1000), "SAGA", lambda: peers.saga(points(10**5), 1000, 3, "-METHOD 1"), 2),
-        "M1": Workload(
-            "minimumcurvature", 10**4, on_grid(1000, REGISTRATION="node"), "gmt surface", lambda: peers.gmt_surface(points(10**4), 1000), 1
+        "T1": Workload(
+            "tin", 10**6, on_grid(2000), "gdal_grid", lambda: peers.gdal_grid(points(10**6), 2000, "linear:radius=0"), 3
         ),
-        "F1": Workload("kriging", 20_000, kriged(1000, MAX_POINTS=32, FAULTS=datasets.faults()), "gstat, no faults", lambda: gstat(20_000), 1),
-        "F2": Workload("kriging", 20_000, kriged(1000, MAX_POINTS=32, FAULTS=datasets.shoreline()), "our F1", own("F1"), 1 / 3),
+        "N1": Workload(
+            "naturalneighbour", 10**5, on_grid(1000), "SAGA", lambda: peers.saga(points(10**5), 1000, 3, "-METHOD 1"), 2
+        ),
+        "M1": Workload(
+            "minimumcurvature",
+            10**4,
+            on_grid(1000, REGISTRATION="node"),
+            "gmt surface",
+            lambda: peers.gmt_surface(points(10**4), 1000),
+            1,
+        ),
+        "F1": Workload(
+            "kriging",
+            20_000,
+            kriged(1000, MAX_POINTS=32, FAULTS=datasets.faults()),
+            "gstat, no faults",
+            lambda: gstat(20_000),
+            1,
+        ),
+        "F2": Workload(
+            "kriging", 20_000, kriged(1000, MAX_POINTS=32, FAULTS=datasets.shoreline()), "our F1", own("F1"), 1 / 3
+        ),
         "V1": Workload("variogram", 20_000, lags, "gstat", lambda: gstat(20_000, variogram), 2),
         "V2": Workload("variogram", 10**6, lags, "our V1", own("V1"), 1 / 5),
         "C1": Workload("crossvalidate", 1000, scored, "gstat", leave_one_out, 100),
@@ -87,7 +131,9 @@ def workloads() -> dict[str, Workload]:
 @functools.cache
 def time_of(name: str) -> ours.Timing:
     workload = workloads()[name]
-    return ours.timed(workload.algorithm, {"INPUT": datasets.points(workload.samples), "FIELD": "v", **workload.parameters})
+    return ours.timed(
+        workload.algorithm, {"INPUT": datasets.points(workload.samples), "FIELD": "v", **workload.parameters}
+    )
 
 
 def report(names: Collection[str], ours_only: bool) -> None:

@@ -25,7 +25,9 @@ class _Edges:
     def _column_at(self, edge: np.ndarray, row: np.ndarray, level: float) -> np.ndarray:
         """`level` is the fraction to use on an edge that runs along the rows."""
         start, along = self._start[edge], self._end[edge] - self._start[edge]
-        fraction = np.divide(row - start[:, 1], along[:, 1], out=np.full(len(edge), float(level)), where=along[:, 1] != 0)
+        fraction = np.divide(
+            row - start[:, 1], along[:, 1], out=np.full(len(edge), float(level)), where=along[:, 1] != 0
+        )
         return start[:, 0] + np.clip(fraction, 0, 1) * along[:, 0]
 
     @staticmethod

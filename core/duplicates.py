@@ -67,6 +67,8 @@ class Merging(Settings):
 
 def _coincident(xy: np.ndarray) -> np.ndarray:
     """For each point, the first row with the same coordinates."""
+    if np.diff(np.sort(xy[:, 0])).all():  # a quicker look, which is often enough
+        return np.arange(len(xy))
     order = order_by(xy[:, 0], xy[:, 1])
     x, y = xy[order, 0], xy[order, 1]
     is_new = np.concatenate([[True], (x[1:] != x[:-1]) | (y[1:] != y[:-1])])

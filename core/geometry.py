@@ -50,7 +50,7 @@ def between(start: np.ndarray, end: np.ndarray, fraction: np.ndarray) -> np.ndar
 
 
 def point_tree(xy: np.ndarray) -> Any:
-    return spatial.cKDTree(xy, balanced_tree=False, compact_nodes=False)
+    return spatial.cKDTree(xy, leafsize=24, balanced_tree=False, compact_nodes=False)
 
 
 def close_pairs(tree: Any, other: Any, radius: float) -> tuple[np.ndarray, np.ndarray]:
@@ -58,10 +58,10 @@ def close_pairs(tree: Any, other: Any, radius: float) -> tuple[np.ndarray, np.nd
     return pairs["i"], pairs["j"]
 
 
-def components(count: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Labels the connected parts of a graph with the edges `first`–`second`."""
+def components(count: int, first: np.ndarray, second: np.ndarray, one_way: bool = False) -> np.ndarray:
+    """Labels the connected parts of a graph with the edges `first`–`second`: if `one_way`, those that reach each other."""
     graph = sparse.coo_matrix((np.ones(len(first), bool), (first, second)), (count, count))
-    return csgraph.connected_components(graph, directed=False)[1]
+    return csgraph.connected_components(graph, directed=one_way, connection="strong")[1]
 
 
 def convex_hull(xy: np.ndarray) -> np.ndarray:

@@ -58,7 +58,7 @@ def compact_groups(xy: np.ndarray, size: int) -> tuple[np.ndarray, list[slice]]:
             found.append(part)
             continue
         checkpoint()
-        points, half = xy[order[part]], (part.stop - part.start) // 2
+        points, half = xy.take(order[part], 0), (part.stop - part.start) // 2
         low, high = bounds(points)
         order[part] = order[part][np.argpartition(points[:, np.argmax(high - low)], half)]
         pending += [slice(part.start + half, part.stop), slice(part.start, part.start + half)]

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import functools
 import os
 import threading
 from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent import futures
 from typing import Any, Callable, TypeVar
+
+import numpy as np
 
 from . import blas
 from .monitor import cancelled_by, checkpoint, current_cancel_test
@@ -23,6 +26,13 @@ _thread = threading.local()
 def thread_count() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return min(cores, _MAX_THREADS)
+
+
+@functools.cache
+def _keep_freed_memory() -> None:
+    """glibc hands freed blocks back to the system, and pays page faults to get them again, unless it has
+    once seen a block this large. Elsewhere this is a harmless allocation that is never touched."""
+    np.empty(4_000_000)
 
 
 def _await(future: futures.Future[Result]) -> Result:
@@ -53,6 +63,7 @@ def run_in_order(
             with cancelled_by(lambda: stopped.is_set() or is_cancelled()):
                 return work(*job)
 
+        _keep_freed_memory()
         pool = futures.ThreadPoolExecutor(thread_count(), thread_name_prefix="variogrid")
         try:
             with blas.single_threaded():

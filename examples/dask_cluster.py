@@ -1,6 +1,6 @@
 """Grids on a Dask cluster. It needs `variogrid.core` and `distributed` on every machine, and no QGIS.
 
-    python dask_cluster.py [SCHEDULER_ADDRESS]
+python dask_cluster.py [SCHEDULER_ADDRESS]
 """
 
 from __future__ import annotations

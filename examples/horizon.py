@@ -1,6 +1,6 @@
 """Makes up a faulted horizon: wells, seismic picks and fault traces, as GeoPackages.
 
-    python horizon.py FOLDER
+python horizon.py FOLDER
 """
 
 from __future__ import annotations
@@ -32,7 +32,12 @@ def traces() -> list[np.ndarray]:
 def elevation(xy: np.ndarray) -> np.ndarray:
     """A dome on a gentle slope. Each throw dies out towards its fault's tips."""
     x, y = xy.T / 1000
-    top = -1850 + 9 * x + 70 * np.exp(-((x - 2.7) ** 2 / 3.5 + (y - 2.4) ** 2 / 1.8)) + 12 * np.sin(1.6 * x) * np.cos(1.3 * y)
+    top = (
+        -1850
+        + 9 * x
+        + 70 * np.exp(-((x - 2.7) ** 2 / 3.5 + (y - 2.4) ** 2 / 1.8))
+        + 12 * np.sin(1.6 * x) * np.cos(1.3 * y)
+    )
     knots = np.linspace(-1, 1, 13)
     for middle, strike, half, bow, throw in FAULTS:
         local = _local(xy, middle, strike)

@@ -14,9 +14,28 @@ from pathlib import Path
 
 from headless import ROOT
 
-_FILES = ["__init__.py", "LICENSE", "README.md", "icons/*.svg", "i18n/*.qm", "examples/*.model3", "docs/*.md", "docs/images/*.png"]
+_FILES = [
+    "__init__.py",
+    "LICENSE",
+    "README.md",
+    "icons/*.svg",
+    "i18n/*.qm",
+    "examples/*.model3",
+    "docs/*.md",
+    "docs/images/*.png",
+]
 _PACKAGES = ["algorithms", "core", "layers", "provider", "reports", "variogram_dialog"]
-_REQUIRED = ["name", "description", "version", "qgisMinimumVersion", "author", "email", "about", "tracker", "repository"]
+_REQUIRED = [
+    "name",
+    "description",
+    "version",
+    "qgisMinimumVersion",
+    "author",
+    "email",
+    "about",
+    "tracker",
+    "repository",
+]
 _MOST_BYTES = 25_000_000
 _STYLE = (
     "body{font:15px/1.55 system-ui,sans-serif;max-width:60em;margin:2em auto;padding:0 1em;color:#222}img{max-width:100%}"
@@ -53,7 +72,10 @@ def build(folder: Path, url: str | None) -> Path:
     if target.stat().st_size > _MOST_BYTES:
         sys.exit(f"{target} is larger than the plugin repository's 25 MB.")
     if missing := [key for key in _REQUIRED if not general.get(key)]:
-        print(f"The zip installs, but the plugin repository also needs {' and '.join(missing)}. Give --url.", file=sys.stderr)
+        print(
+            f"The zip installs, but the plugin repository also needs {' and '.join(missing)}. Give --url.",
+            file=sys.stderr,
+        )
     return target
 
 

@@ -58,14 +58,20 @@ def translatable_strings() -> list[str]:
 
 
 def write_strings(path: Path, language: str) -> None:
-    known = {m.findtext("source"): m.findtext("translation") for m in ElementTree.parse(path).iter("message")} if path.exists() else {}
+    known = (
+        {m.findtext("source"): m.findtext("translation") for m in ElementTree.parse(path).iter("message")}
+        if path.exists()
+        else {}
+    )
     root = ElementTree.Element("TS", version="2.1", language=language)
     context = ElementTree.SubElement(root, "context")
     ElementTree.SubElement(context, "name").text = "Variogrid"
     for text in translatable_strings():
         message = ElementTree.SubElement(context, "message")
         ElementTree.SubElement(message, "source").text = text
-        ElementTree.SubElement(message, "translation", {} if known.get(text) else {"type": "unfinished"}).text = known.get(text)
+        ElementTree.SubElement(
+            message, "translation", {} if known.get(text) else {"type": "unfinished"}
+        ).text = known.get(text)
     ElementTree.indent(root)
     path.parent.mkdir(exist_ok=True)
     ElementTree.ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)

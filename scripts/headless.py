@@ -18,7 +18,9 @@ ROOT = Path(__file__).resolve().parent.parent
 def import_checkout() -> Any:
     """As the package `variogrid`, whatever the folder's name."""
     if "variogrid" not in sys.modules:
-        spec = importlib.util.spec_from_file_location("variogrid", ROOT / "__init__.py", submodule_search_locations=[str(ROOT)])
+        spec = importlib.util.spec_from_file_location(
+            "variogrid", ROOT / "__init__.py", submodule_search_locations=[str(ROOT)]
+        )
         if spec is None or spec.loader is None:
             raise ImportError(ROOT)
         sys.modules["variogrid"] = importlib.util.module_from_spec(spec)
@@ -62,9 +64,18 @@ class CommandLine:
         return self
 
     def start(self, algorithm: str, parameters: Mapping[str, Any], **options: Any) -> subprocess.Popen[str]:
-        command = [self._program, "run", "--json", algorithm, "--", *(f"{name}={value}" for name, value in parameters.items())]
+        command = [
+            self._program,
+            "run",
+            "--json",
+            algorithm,
+            "--",
+            *(f"{name}={value}" for name, value in parameters.items()),
+        ]
         pipe = subprocess.PIPE
-        return subprocess.Popen(command, env=self._environment, cwd=self._folder, stdout=pipe, stderr=pipe, text=True, **options)
+        return subprocess.Popen(
+            command, env=self._environment, cwd=self._folder, stdout=pipe, stderr=pipe, text=True, **options
+        )
 
     def run(self, algorithm: str, parameters: Mapping[str, Any], **options: Any) -> dict[str, Any]:
         """Returns the JSON, with its `results` and `log`."""

@@ -27,7 +27,9 @@ def draw(figure: Any, rasters: dict[str, Path]) -> None:
         cells, axes = gdal.Open(str(path)).ReadAsArray(), map_axes(figure, look, 1, 2, index + 1, title=title)
         limits = limits or colours.colour_range(cells)
         draw_surface(axes, cells, BOX, look, "Top of the horizon (m)" if index else None, limits=limits)
-        draw_overlay(axes, horizon.wells() + horizon.CORNER, [trace + horizon.CORNER for trace in horizon.traces()] * index)
+        draw_overlay(
+            axes, horizon.wells() + horizon.CORNER, [trace + horizon.CORNER for trace in horizon.traces()] * index
+        )
         axes.set(xticks=[], yticks=[], xlabel="", ylabel="")
 
 
@@ -39,7 +41,11 @@ def main(folder: Path) -> None:
     with tempfile.TemporaryDirectory() as profile:
         command_line = headless.CommandLine(Path(profile)).link_checkout()
         for more in ({"OUTPUT": plain}, {"FAULTS": layers["faults"], "OUTPUT": faulted, "STD_DEV": errors}):
-            print("\nqgis_process run variogrid:kriging --", *(f"{k}={v}" for k, v in {**common, **more}.items()), flush=True)
+            print(
+                "\nqgis_process run variogrid:kriging --",
+                *(f"{k}={v}" for k, v in {**common, **more}.items()),
+                flush=True,
+            )
             log = command_line.run("variogrid:kriging", {**common, **more})["log"]
             print(*(f"  {line}" for line in log.get("info", []) + log.get("warning", [])), sep="\n")
     rasters = {"Kriging that ignores the faults": plain, "Kriging around the faults": faulted}

@@ -57,7 +57,11 @@ class Runner:
     def layer(self, name, features, epsg=32631):
         """From (WKT, properties) pairs. The name's ending sets the format."""
         items = [
-            {"type": "Feature", "properties": properties, "geometry": wkt and json.loads(ogr.CreateGeometryFromWkt(wkt).ExportToJson())}
+            {
+                "type": "Feature",
+                "properties": properties,
+                "geometry": wkt and json.loads(ogr.CreateGeometryFromWkt(wkt).ExportToJson()),
+            }
             for wkt, properties in features
         ]
         crs = {"type": "name", "properties": {"name": f"urn:ogc:def:crs:EPSG::{epsg}"}}
@@ -68,7 +72,9 @@ class Runner:
     def points(self, name="points.gpkg", count=60, noise=0.05):
         samples = scattered(count, noise=noise)
         rows = zip((samples.xy + UTM).tolist(), samples.values.tolist())
-        return self.layer(name, [(f"POINT ({x} {y})", {"v": v, "line": n % 4, "error": "kept"}) for n, ((x, y), v) in enumerate(rows)])
+        return self.layer(
+            name, [(f"POINT ({x} {y})", {"v": v, "line": n % 4, "error": "kept"}) for n, ((x, y), v) in enumerate(rows)]
+        )
 
 
 def wkt(kind, *vertices):
@@ -85,7 +91,10 @@ def cells(path):
 
 def rows(path):
     dataset = ogr.Open(path)
-    return [{**feature.items(), "geometry": feature.geometry() and feature.geometry().Clone()} for feature in dataset.GetLayer(0)]
+    return [
+        {**feature.items(), "geometry": feature.geometry() and feature.geometry().Clone()}
+        for feature in dataset.GetLayer(0)
+    ]
 
 
 def column(path, name):

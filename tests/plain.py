@@ -78,14 +78,18 @@ def krige(xy, values, points, gamma, drift, noise=0.0, nugget=0.0):
     matrix[:size, size:], matrix[size:, :size] = columns, columns.T
     right = np.concatenate([-gamma(xy[:, None] - points).mean(1), drift(points).mean(0)])
     weights = np.linalg.solve(matrix, right)
-    return weights[:size] @ values, nugget * (len(points) == 1) - gamma(points[:, None] - points).mean() - weights @ right
+    return weights[:size] @ values, nugget * (len(points) == 1) - gamma(
+        points[:, None] - points
+    ).mean() - weights @ right
 
 
 def path_lengths(sources, targets, faults, hair=1e-6):
     """Way-points all round every vertex, every leg against every segment, then all shortest paths."""
     turn = 0.2 + np.arange(8) * np.pi / 4
     ring = hair * np.column_stack([np.cos(turn), np.sin(turn)])
-    nodes = np.concatenate([sources, targets, (np.unique(np.concatenate(faults), axis=0)[:, None] + ring).reshape(-1, 2)])
+    nodes = np.concatenate(
+        [sources, targets, (np.unique(np.concatenate(faults), axis=0)[:, None] + ring).reshape(-1, 2)]
+    )
     z = nodes @ [1, 1j]
     p, q = z[:, None], z[None]
     legs = np.abs(p - q) + 1e-30
@@ -100,7 +104,9 @@ def path_lengths(sources, targets, faults, hair=1e-6):
                 legs[(share >= 0) & (share <= 1) & (np.abs(crossing - length / 2) <= length / 2 + hair / 1000)] = 0
     from scipy.sparse import csr_matrix
 
-    return shortest_path(csr_matrix(legs), directed=False, indices=range(len(sources)))[:, len(sources) :][:, : len(targets)]
+    return shortest_path(csr_matrix(legs), directed=False, indices=range(len(sources)))[:, len(sources) :][
+        :, : len(targets)
+    ]
 
 
 def sibson(xy, values, place):

@@ -31,9 +31,20 @@ def test_every_method_gives_every_result_and_its_recipe_repeats_it(run, name):
         "BREAKLINES": run.layer("ridge.gpkg", [(wkt("LINESTRING Z", (5, 5, 10), (30, 9, 11)), {})]),
         **GRID,
     }
-    targets = run.layer("targets.gpkg", [(wkt("POINT", (31.25, 38.75)), {"estimate": "mine"}), (None, {"estimate": "lost"})])
+    targets = run.layer(
+        "targets.gpkg", [(wkt("POINT", (31.25, 38.75)), {"estimate": "mine"}), (None, {"estimate": "lost"})]
+    )
     own = {"THRESHOLD": 10.5} if name == "indicatorkriging" else {}
-    results = run(name, **inputs, **own, TARGETS=targets, OUTPUT="@a.tif", PREDICTIONS="@p.gpkg", VALIDATION="@v.gpkg", REPORT="@r.html")
+    results = run(
+        name,
+        **inputs,
+        **own,
+        TARGETS=targets,
+        OUTPUT="@a.tif",
+        PREDICTIONS="@p.gpkg",
+        VALIDATION="@v.gpkg",
+        REPORT="@r.html",
+    )
     first, second = rows(results["PREDICTIONS"])
     assert (first["estimate"], first["estimate_1"]) == (pytest.approx(cells(results["OUTPUT"])[12, 12]), "mine")
     assert second["estimate"] is None
@@ -61,7 +72,10 @@ def test_loaded_results_are_named_and_styled_and_a_saved_style_stays(run):
     context, project = QgsProcessingContext(), QgsProject()
     context.setProject(project)
     run.text("a.qml", "mine")
-    outputs = {name: QgsProcessingOutputLayerDefinition(target, project) for name, target in (("OUTPUT", str(run.folder / "a.tif")), ("VALIDATION", "TEMPORARY_OUTPUT"))}
+    outputs = {
+        name: QgsProcessingOutputLayerDefinition(target, project)
+        for name, target in (("OUTPUT", str(run.folder / "a.tif")), ("VALIDATION", "TEMPORARY_OUTPUT"))
+    }
     algorithm = QgsApplication.processingRegistry().createAlgorithmById("variogrid:idw")
     from harness import Recorder
 
@@ -104,7 +118,9 @@ def test_masks_hull_and_distance(run):
     masks = {"MASK": run.layer("in.gpkg", [(ring, {}), (ring, {})]), "MASK_OUT": run.layer("out.gpkg", [(pond, {})])}
     found = cells(run("idw", INPUT=run.points(), **GRID, **masks, HULL=True, MAX_DISTANCE=8, OUTPUT="@a.tif")["OUTPUT"])
     samples = ogr.CreateGeometryFromWkt(wkt("MULTIPOINT", *scattered(60).xy.tolist()))
-    kept = ogr.CreateGeometryFromWkt(ring).Difference(ogr.CreateGeometryFromWkt(pond)).Intersection(samples.ConvexHull())
+    kept = (
+        ogr.CreateGeometryFromWkt(ring).Difference(ogr.CreateGeometryFromWkt(pond)).Intersection(samples.ConvexHull())
+    )
     for (row, col), value in np.ndenumerate(found):
         centre = ogr.CreateGeometryFromWkt(wkt("POINT", (1.25 + 2.5 * col, 68.75 - 2.5 * row)))
         assert np.isfinite(value) == (kept.Contains(centre) and samples.Distance(centre) <= 8)
@@ -129,7 +145,10 @@ def test_covariates_are_read_in_their_own_crs_and_gaps_are_counted(run):
     wave = run("tin", INPUT=points, FIELD="v", CELL_SIZE=1e-6, OUTPUT_CRS="EPSG:4326", OUTPUT="@wave.tif")["OUTPUT"]
     results = run("kriging", INPUT=points, **GRID, MODEL="1 nugget", COVARIATES=[wave], OUTPUT="@a.tif")
     assert "samples with no covariate value" in run.log and "cells have no covariate value" in run.warnings
-    assert np.nanmax(np.abs(cells(results["OUTPUT"]) - cells(run("tin", INPUT=points, **GRID, OUTPUT="@b.tif")["OUTPUT"]))) < 0.1
+    assert (
+        np.nanmax(np.abs(cells(results["OUTPUT"]) - cells(run("tin", INPUT=points, **GRID, OUTPUT="@b.tif")["OUTPUT"])))
+        < 0.1
+    )
 
 
 @pytest.mark.parametrize("name", ["kriging", "minimumcurvature"])
@@ -144,8 +163,21 @@ def test_lon_lat_is_measured_in_metres(run, name, lon, lat):
     own = {"MODEL": "1 spherical(60000)", "BLOCK": True, "BLOCK_POINTS": 1} if name == "kriging" else {}
 
     def errors(xy, **settings):
-        table = run.text(f"{len(settings)}.csv", "x,y,v\n" + "".join(f"{x!r},{y!r},{v!r}\n" for (x, y), v in zip(xy.tolist(), samples.values.tolist())))
-        self_check = run(name, INPUT=table, FIELD="v", **own, **settings, VALIDATION=f"@{len(settings)}.gpkg", OUTPUT="@a.tif", COLUMNS=70, ROWS=50)
+        table = run.text(
+            f"{len(settings)}.csv",
+            "x,y,v\n" + "".join(f"{x!r},{y!r},{v!r}\n" for (x, y), v in zip(xy.tolist(), samples.values.tolist())),
+        )
+        self_check = run(
+            name,
+            INPUT=table,
+            FIELD="v",
+            **own,
+            **settings,
+            VALIDATION=f"@{len(settings)}.gpkg",
+            OUTPUT="@a.tif",
+            COLUMNS=70,
+            ROWS=50,
+        )
         return column(self_check["VALIDATION"], "error")
 
     flat, curved = errors(metres), errors(degrees, TABLE_CRS="EPSG:4326")
@@ -155,17 +187,23 @@ def test_lon_lat_is_measured_in_metres(run, name, lon, lat):
 
 
 def test_a_junction_stays_closed_in_another_crs(run):
-    points = run.layer("p.gpkg", [(f"POINT ({x} {y})", {"v": 1 + (y > 60)}) for x in (1, 3) for y in (59.5, 60.5)], 4326)
+    points = run.layer(
+        "p.gpkg", [(f"POINT ({x} {y})", {"v": 1 + (y > 60)}) for x in (1, 3) for y in (59.5, 60.5)], 4326
+    )
     lines = ["LINESTRING (0 58, 4.03 58, 4.03 62.07, 0 62.07, 0 58)", "LINESTRING (0 60.013, 4.03 60.013)"]
     faults = run.layer("f.gpkg", [(line, {}) for line in lines], 4326)
-    assert set(cells(run("idw", INPUT=points, FIELD="v", FAULTS=faults, CELL_SIZE=0.1, OUTPUT="@a.tif")["OUTPUT"]).ravel()) == {1, 2}
+    assert set(
+        cells(run("idw", INPUT=points, FIELD="v", FAULTS=faults, CELL_SIZE=0.1, OUTPUT="@a.tif")["OUTPUT"]).ravel()
+    ) == {1, 2}
 
 
 def test_curved_and_invalid_faults_work(run):
     circle, bow_tie = "CURVEPOLYGON (CIRCULARSTRING (2 5, 4 5, 2 5))", "POLYGON ((6 4, 9 6, 9 4, 6 6, 6 4))"
     faults = run.text("f.csv", f'id,WKT\n1,"{circle}"\n2,"{bow_tie}"\n3,\n')
     table = run.text("t.csv", "x,y,v\n0,0,1\n10,10,1\n")
-    found = cells(run("idw", INPUT=table, FIELD="v", FAULTS=faults, EXTENT="0,10,0,8", CELL_SIZE=0.05, OUTPUT="@a.tif")["OUTPUT"])
+    found = cells(
+        run("idw", INPUT=table, FIELD="v", FAULTS=faults, EXTENT="0,10,0,8", CELL_SIZE=0.05, OUTPUT="@a.tif")["OUTPUT"]
+    )
     assert np.isnan(found).sum() * 0.05**2 == pytest.approx(np.pi + 3, rel=0.02)
     assert "Skipped 1 empty" in run.warnings
 
@@ -173,14 +211,23 @@ def test_curved_and_invalid_faults_work(run):
 @pytest.mark.parametrize("name", ["tin", "naturalneighbour"])
 def test_triangles_are_exported_with_their_heights(run, name):
     table = run.text("t.csv", "x,y,v\n0,0,1\n10,0,2\n0,10,3\n12,12,4\n")
-    found = rows(run(name, INPUT=table, FIELD="v", TRANSFORM="log", RATIO=1.1, ANGLE=20, TRIANGLES="@t.gpkg")["TRIANGLES"])
+    found = rows(
+        run(name, INPUT=table, FIELD="v", TRANSFORM="log", RATIO=1.1, ANGLE=20, TRIANGLES="@t.gpkg")["TRIANGLES"]
+    )
     assert sum(row["geometry"].Area() for row in found) == pytest.approx(120)
-    assert {round(point[2], 9) for row in found for point in row["geometry"].GetGeometryRef(0).GetPoints()} == {1, 2, 3, 4}
+    assert {round(point[2], 9) for row in found for point in row["geometry"].GetGeometryRef(0).GetPoints()} == {
+        1,
+        2,
+        3,
+        4,
+    }
 
 
 def test_variography_writes_its_tables_figures_and_model(run):
     points = {"INPUT": run.points(count=150), "FIELD": "v"}
-    found = run("variogram", **points, DIRECTIONS="0;90", OUTPUT="@v.gpkg", PLOT="@v.svg", MODEL_FILE="@m.txt", REPORT="@v.html")
+    found = run(
+        "variogram", **points, DIRECTIONS="0;90", OUTPUT="@v.gpkg", PLOT="@v.svg", MODEL_FILE="@m.txt", REPORT="@v.html"
+    )
     assert set(column(found["OUTPUT"], "direction")) == {0, 90}
     assert "<svg" in Path(found["PLOT"]).read_text(encoding="utf-8")
     assert "Rejected model" in Path(found["REPORT"]).read_text(encoding="utf-8")
@@ -194,11 +241,19 @@ def test_variography_writes_its_tables_figures_and_model(run):
     assert pair["distance"] == pytest.approx(pair["geometry"].Length())
 
 
-@pytest.mark.parametrize("text", ["x,y,v\n0,0,1\n", "x,y,v\n0,0,1\n5,0,1\n9,0,1\n", "x,y,v\n0,0,1\n5,1,-2\n9,7,4\n"], ids=["one", "constant", "few"])
-@pytest.mark.parametrize("name", ["variogram", "variogrammap", "variogramcloud", "explore", "detrend", "kriging", "crossvalidate"])
+@pytest.mark.parametrize(
+    "text",
+    ["x,y,v\n0,0,1\n", "x,y,v\n0,0,1\n5,0,1\n9,0,1\n", "x,y,v\n0,0,1\n5,1,-2\n9,7,4\n"],
+    ids=["one", "constant", "few"],
+)
+@pytest.mark.parametrize(
+    "name", ["variogram", "variogrammap", "variogramcloud", "explore", "detrend", "kriging", "crossvalidate"]
+)
 def test_poor_data_still_give_their_pictures(run, name, text):
     output = "PLOT" if name in ("variogrammap", "variogramcloud") else "REPORT"
-    results = run(name, INPUT=run.text("t.csv", text), FIELD="v", **{output: "@out.png" if output == "PLOT" else "@out.html"})
+    results = run(
+        name, INPUT=run.text("t.csv", text), FIELD="v", **{output: "@out.png" if output == "PLOT" else "@out.html"}
+    )
     assert Path(results[output]).stat().st_size > 1000
 
 
@@ -208,15 +263,32 @@ def test_explore_and_detrend_keep_each_row_with_its_sample(run):
     weighted = np.average(column(explored["OUTPUT"], "v"), weights=column(explored["OUTPUT"], "weight"))
     assert weighted == pytest.approx(explored["DECLUSTERED_MEAN"])
     split = run("detrend", **points, DEGREE=2, OUTPUT="@d.gpkg", TREND_RASTER="@d.tif", REPORT="@d.html")
-    assert column(split["OUTPUT"], "trend") + column(split["OUTPUT"], "residual") == pytest.approx(column(split["OUTPUT"], "v"))
-    assert cells(split["TREND_RASTER"]) == pytest.approx(cells(run("polynomial", **points, SURFACE="quadratic", OUTPUT="@p.tif")["OUTPUT"]))
+    assert column(split["OUTPUT"], "trend") + column(split["OUTPUT"], "residual") == pytest.approx(
+        column(split["OUTPUT"], "v")
+    )
+    assert cells(split["TREND_RASTER"]) == pytest.approx(
+        cells(run("polynomial", **points, SURFACE="quadratic", OUTPUT="@p.tif")["OUTPUT"])
+    )
 
 
 def test_validation_schemes_and_comparison(run):
     points = {"INPUT": run.points(), "FIELD": "v"}
-    held = run("crossvalidate", **points, METHOD="nearest", SCHEME="holdout", TEST=run.points("more.gpkg", 80, 0), OUTPUT="@h.gpkg")
+    held = run(
+        "crossvalidate",
+        **points,
+        METHOD="nearest",
+        SCHEME="holdout",
+        TEST=run.points("more.gpkg", 80, 0),
+        OUTPUT="@h.gpkg",
+    )
     assert held["COUNT"] == 80 and held["MEAN_SQUARED_Z"] is None
-    limited = run("crossvalidate", **points, RECIPE="indicatorkriging THRESHOLD=10.5", LIMIT_EXTENT=f"{UTM[0]},500050,{UTM[1]},5000070", REPORT="@i.html")
+    limited = run(
+        "crossvalidate",
+        **points,
+        RECIPE="indicatorkriging THRESHOLD=10.5",
+        LIMIT_EXTENT=f"{UTM[0]},500050,{UTM[1]},5000070",
+        REPORT="@i.html",
+    )
     assert limited["COUNT"] == (scattered(60).xy[:, 0] <= 50).sum()
     assert "Brier" in Path(limited["REPORT"]).read_text(encoding="utf-8")
     ranked = run("compare", **points, SCHEME="groups", GROUP_FIELD="line", OUTPUT="@r.gpkg", REPORT="@r.html")

@@ -28,8 +28,22 @@ def iface(run, monkeypatch):
 
     window, fake = QMainWindow(), MagicMock()
     fake.configure_mock(**{"mainWindow.return_value": window, "mapCanvas.return_value": QgsMapCanvas(window)})
-    fake.configure_mock(**{"activeLayer.return_value": None, "browserModel.return_value": None, "messageBar.return_value": QgsMessageBar(window)})
-    for name in ("tools.general", "gui.AlgorithmDialog", "gui.ParametersPanel", "gui.BatchPanel", "gui.BatchAlgorithmDialog", "gui.Postprocessing", "modeler.ModelerParametersDialog"):
+    fake.configure_mock(
+        **{
+            "activeLayer.return_value": None,
+            "browserModel.return_value": None,
+            "messageBar.return_value": QgsMessageBar(window),
+        }
+    )
+    for name in (
+        "tools.general",
+        "gui.AlgorithmDialog",
+        "gui.ParametersPanel",
+        "gui.BatchPanel",
+        "gui.BatchAlgorithmDialog",
+        "gui.Postprocessing",
+        "modeler.ModelerParametersDialog",
+    ):
         monkeypatch.setattr(importlib.import_module(f"processing.{name}"), "iface", fake, raising=False)
     QgsSettings().remove("variogrid")
     fake.layer = QgsProject.instance().addMapLayer(QgsVectorLayer(run.points(count=120, noise=0.15), "wells"))
@@ -78,7 +92,9 @@ def pixel(view, axes, x, y):
 
 def drag(view, start, end, meanwhile=lambda: None):
     QTest.mousePress(view, LEFT, pos=start)
-    QgsApplication.sendEvent(view, QMouseEvent(QEvent.Type.MouseMove, QPointF(end), LEFT, LEFT, Qt.KeyboardModifier.NoModifier))
+    QgsApplication.sendEvent(
+        view, QMouseEvent(QEvent.Type.MouseMove, QPointF(end), LEFT, LEFT, Qt.KeyboardModifier.NoModifier)
+    )
     meanwhile()
     QTest.mouseRelease(view, LEFT, pos=end)
 
@@ -133,14 +149,18 @@ def test_structures_are_added_edited_and_removed_in_any_locale(dialog):
 def test_any_fit_can_be_chosen(dialog, run, iface, method):
     dialog.panel.method.setCurrentText(method)
     QTest.mouseClick(dialog.panel.automatic, LEFT)
-    assert settled(dialog).panel.text.text() == run("variogram", INPUT=iface.layer, FIELD="v", FIT=method)["FITTED_MODEL"]
+    assert (
+        settled(dialog).panel.text.text() == run("variogram", INPUT=iface.layer, FIELD="v", FIT=method)["FITTED_MODEL"]
+    )
 
 
 def test_a_click_on_the_map_sets_the_direction(dialog):
     dialog.views.setCurrentWidget(dialog.views.map)
     view = settled(dialog).views.map
     QTest.mouseClick(view, LEFT, pos=pixel(view, view.drawn, -30, 30))
-    assert [curve.direction for curve in settled(dialog).session.results["variogram"].curves] == pytest.approx([135, 45], abs=1)
+    assert [curve.direction for curve in settled(dialog).session.results["variogram"].curves] == pytest.approx(
+        [135, 45], abs=1
+    )
 
 
 def test_picked_pairs_show_on_the_map_until_it_closes(dialog, iface):
@@ -170,7 +190,9 @@ def test_a_stale_result_never_overwrites_a_newer_one(dialog, monkeypatch):
 @pytest.mark.parametrize(("factor", "offset"), [(1e-9, 0), (1, 1e9)])
 def test_every_view_survives_extreme_values(dialog, run, factor, offset):
     before, samples = model_of(dialog), scattered(120, noise=0.15)
-    text = "x,y,v\n" + "".join(f"{x!r},{y!r},{v * factor + offset!r}\n" for (x, y), v in zip(samples.xy.tolist(), samples.values.tolist()))
+    text = "x,y,v\n" + "".join(
+        f"{x!r},{y!r},{v * factor + offset!r}\n" for (x, y), v in zip(samples.xy.tolist(), samples.values.tolist())
+    )
     dialog.choices.layer.setLayer(QgsProject.instance().addMapLayer(QgsVectorLayer(run.text("t.csv", text), "table")))
     for tab in range(dialog.views.count()):
         dialog.views.setCurrentIndex(tab)
@@ -216,7 +238,9 @@ def test_it_survives_its_layer_being_removed_and_the_plugin_being_unloaded(dialo
 def test_from_the_kriging_form_to_a_map(iface, run):
     from variogrid.variogram_dialog import launch
 
-    form = launch.open_form("variogrid:kriging", {"INPUT": iface.layer.id(), "FIELD": "v", "DRIFT": "linear", "CELL_SIZE": "5e0"})
+    form = launch.open_form(
+        "variogrid:kriging", {"INPUT": iface.layer.id(), "FIELD": "v", "DRIFT": "linear", "CELL_SIZE": "5e0"}
+    )
     QTest.mouseClick(form.mainWidget().wrappers["MODEL"].button, LEFT)
     dialog = settled(launch._open[-1])
     assert dialog.session.study.drift.degree == 1
@@ -254,7 +278,11 @@ def test_the_form_opens_in_batch_mode_and_in_the_modeler(iface):
     batch = BatchAlgorithmDialog(algorithm, iface.mainWindow())
     batch.show()
     wait_until(lambda: batch.mainWidget().wrappers)
-    (model,) = [wrapper for wrapper in batch.mainWidget().wrappers[0] if wrapper and wrapper.parameterDefinition().name() == "MODEL"]
+    (model,) = [
+        wrapper
+        for wrapper in batch.mainWidget().wrappers[0]
+        if wrapper and wrapper.parameterDefinition().name() == "MODEL"
+    ]
     model.setParameterValue("1 linear(1)", batch.processingContext())
     assert model.parameterValue() == "1 linear(1)"
     batch.close()

@@ -85,7 +85,9 @@ def test_a_folder_that_cannot_be_written_fails_before_any_work(run):
 
 def test_a_killed_run(run, command_line):
     path = Path(older_outputs(run.folder / "out")["OUTPUT"])
-    process = command_line.start("variogrid:idw", {"INPUT": run.points(), "FIELD": "v", "CELL_SIZE": 0.005, "OUTPUT": path})
+    process = command_line.start(
+        "variogrid:idw", {"INPUT": run.points(), "FIELD": "v", "CELL_SIZE": 0.005, "OUTPUT": path}
+    )
     while process.poll() is None and not any(part.stat().st_size > 200_000 for part in path.parent.glob(".*/a.tif")):
         time.sleep(0.05)
     process.kill()
@@ -107,7 +109,12 @@ except Exception as error:
     print(error)
 application.exitQgis()
 """
-    environment = {**os.environ, "PYTHONPATH": os.pathsep.join([str(ROOT / "scripts"), os.environ.get("PYTHONPATH", "")])}
-    said = subprocess.run([sys.executable, "-c", script], env=environment, cwd=run.folder, capture_output=True, text=True, check=False).stdout
+    environment = {
+        **os.environ,
+        "PYTHONPATH": os.pathsep.join([str(ROOT / "scripts"), os.environ.get("PYTHONPATH", "")]),
+    }
+    said = subprocess.run(
+        [sys.executable, "-c", script], env=environment, cwd=run.folder, capture_output=True, text=True, check=False
+    ).stdout
     assert f"needs the Python package {library}" in said and "install" in said and "Traceback" not in said
     assert ("Root mean square error" in said and "True" in said) == (library == "matplotlib")

@@ -32,15 +32,26 @@ def check(method, samples, gamma, drift, rules, points=lambda place: place[None]
     noise = np.broadcast_to(terms.pop("noise", 0.0), len(samples))
     for row in range(0, len(places), 53):
         kept = plain.search(samples.xy, places[row], rules)
-        expected = plain.krige(samples.xy[kept], samples.values[kept], points(places[row]), gamma, drift, noise[kept], **terms)
+        expected = plain.krige(
+            samples.xy[kept], samples.values[kept], points(places[row]), gamma, drift, noise[kept], **terms
+        )
         assert (found.estimate.flat[row], found.variance.flat[row]) == pytest.approx(expected, rel=1e-6, abs=1e-8)
 
 
 @pytest.mark.parametrize("shape", SHAPES)
-@pytest.mark.parametrize("rules", [Search(), Search(max_points=20), Search(18, max_points=0)], ids=["all", "nearest", "radius"])
+@pytest.mark.parametrize(
+    "rules", [Search(), Search(max_points=20), Search(18, max_points=0)], ids=["all", "nearest", "radius"]
+)
 def test_every_shape_equals_the_textbook_system(shape, rules):
     method = Kriging(model=f"0.05 nugget + 2 {shape}", search=rules)
-    check(method, scattered(150, noise=0.1), lambda h: 2 * SHAPES[shape](np.linalg.norm(h, axis=-1) / 40), DRIFTS["none"], rules, nugget=0.05)
+    check(
+        method,
+        scattered(150, noise=0.1),
+        lambda h: 2 * SHAPES[shape](np.linalg.norm(h, axis=-1) / 40),
+        DRIFTS["none"],
+        rules,
+        nugget=0.05,
+    )
 
 
 @pytest.mark.parametrize("drift", DRIFTS)
@@ -56,7 +67,16 @@ def test_nested_anisotropy_drift_blocks_and_errors(drift, block, rules, random):
     samples = scattered(150, noise=0.1).but(errors=random.random(150) * 0.3)
     model = "0.02 error + 0.05 nugget + 1 spherical(25, ratio=2, angle=30) + 0.5 exponential(70, ratio=3, azimuth=-10)"
     method = Kriging(model=model, drift=drift, block=block, block_points=3, search=rules)
-    check(method, samples, gamma, DRIFTS[drift], rules, lambda place: place + offsets, nugget=0.05, noise=samples.errors**2 + 0.02)
+    check(
+        method,
+        samples,
+        gamma,
+        DRIFTS[drift],
+        rules,
+        lambda place: place + offsets,
+        nugget=0.05,
+        noise=samples.errors**2 + 0.02,
+    )
 
 
 @pytest.mark.parametrize("smoothness", [0.3, 1, 1.5, 2.5, 4])
@@ -97,11 +117,15 @@ def test_patches_are_near_the_global_surface_and_have_no_steps(layout, random):
     xy = {
         "uniform": scattered(1200).xy,
         "lines": np.concatenate([np.column_stack([along, y + np.sin(along / 9)]) for y in range(0, 71, 10)]),
-        "clusters": np.concatenate([scattered(80).xy, (scattered(8, 1).xy + random.normal(0, 1.5, (140, 8, 2))).reshape(-1, 2)]),
+        "clusters": np.concatenate(
+            [scattered(80).xy, (scattered(8, 1).xy + random.normal(0, 1.5, (140, 8, 2))).reshape(-1, 2)]
+        ),
     }[layout]
     model = "0.02 nugget + 1 exponential(50)"
     samples = Samples(xy, plain.simulate(xy, parse_model(model), 1))
-    patches, whole = (Kriging(model=model, search=rules).fit(samples, monitor=Log()) for rules in (Search(), Search(max_points=0)))
+    patches, whole = (
+        Kriging(model=model, search=rules).fit(samples, monitor=Log()) for rules in (Search(), Search(max_points=0))
+    )
 
     def difference(count):
         places = Places(np.linspace([3, 8], [97, 61], count))
@@ -122,7 +146,9 @@ def test_back_transform_and_probability(values):
     high = min(high, special.boxcox(10 * samples.values.max(), power)) if power else high
 
     def moment(order):
-        return integrate.quad(lambda t: np.nan_to_num(special.inv_boxcox(t, power)) ** order * normal.pdf(t), low, high)[0]
+        return integrate.quad(
+            lambda t: np.nan_to_num(special.inv_boxcox(t, power)) ** order * normal.pdf(t), low, high
+        )[0]
 
     found = at(Kriging(model=model, values=values, threshold=2), samples, place)
     assert found.estimate[0] == pytest.approx(moment(1) / moment(0), rel=1e-5)
@@ -134,7 +160,9 @@ def test_back_transform_and_probability(values):
 
 def test_a_drift_that_a_survey_line_cannot_support_is_lowered_and_counted(random):
     xy = np.column_stack([np.tile(np.arange(100.0), 2), np.repeat([10, 60], 100) + random.normal(0, 0.01, 200)])
-    found = gridded(Kriging(model="1 linear(9)", drift="linear", search=Search(max_points=8)), Samples(xy, random.random(200)))
+    found = gridded(
+        Kriging(model="1 linear(9)", drift="linear", search=Search(max_points=8)), Samples(xy, random.random(200))
+    )
     assert np.abs(found.estimate - 0.5).max() < 4
     assert any("lower degree" in note and count > 500 for note, count in found.notes.items())
 
@@ -146,7 +174,11 @@ def test_a_drift_that_a_survey_line_cannot_support_is_lowered_and_counted(random
         (Kriging(model="1 gaussian(30)"), np.arange(30), "nugget"),
         (Kriging(model="1 linear_sill(30)"), np.arange(30), "not valid in the plane"),
         (Kriging(), np.random.default_rng(1).normal(size=200), "no spatial correlation"),
-        (Kriging(model="1 spherical(30, ratio=3, angle=40)", search=Search(30)), np.arange(30), "RADIUS_2=10 SEARCH_ANGLE=40"),
+        (
+            Kriging(model="1 spherical(30, ratio=3, angle=40)", search=Search(30)),
+            np.arange(30),
+            "RADIUS_2=10 SEARCH_ANGLE=40",
+        ),
     ],
 )
 def test_warnings(method, values, words):

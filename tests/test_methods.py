@@ -37,7 +37,9 @@ def quadratic_terms(offsets):
 
 @pytest.mark.parametrize(("power", "smoothing"), [(2, 0), (0.5, 3), (400, 0)])
 def test_inverse_distance(power, smoothing):
-    method = InverseDistance(power=power, smoothing=smoothing, search=Search(max_points=0), anisotropy=Anisotropy(2, 30))
+    method = InverseDistance(
+        power=power, smoothing=smoothing, search=Search(max_points=0), anisotropy=Anisotropy(2, 30)
+    )
     distances = np.hypot(np.hypot(*plain.stretched(PLACES[:, None] - SAMPLES.xy, 2, 30)), smoothing)
     weights = (distances.min(1, keepdims=True) / distances) ** power
     assert at(method, SAMPLES, PLACES).estimate == pytest.approx(weights @ SAMPLES.values / weights.sum(1))
@@ -49,7 +51,9 @@ def test_shepard():
     def quadratic(own, place):
         distance, near = (found[1:] for found in tree.query(xy[own], 14))
         roots = 1 / distance - 1 / distance[-1]
-        slopes = np.linalg.lstsq(quadratic_terms(xy[near] - xy[own]) * roots[:, None], (values[near] - values[own]) * roots, rcond=None)[0]
+        slopes = np.linalg.lstsq(
+            quadratic_terms(xy[near] - xy[own]) * roots[:, None], (values[near] - values[own]) * roots, rcond=None
+        )[0]
         return values[own] + quadratic_terms(place - xy[own]) @ slopes
 
     expected = [
@@ -67,7 +71,9 @@ def test_local_polynomial(rules):
         distance = np.hypot(*offsets.T)
         roots = (1 - distance / (rules.radius or distance.max() * (1 if rules.max_points else 1.01))) ** 1.5
         terms = np.column_stack([np.ones(len(kept)), quadratic_terms(offsets)])
-        assert found == pytest.approx(np.linalg.lstsq(terms * roots[:, None], SAMPLES.values[kept] * roots, rcond=None)[0][0])
+        assert found == pytest.approx(
+            np.linalg.lstsq(terms * roots[:, None], SAMPLES.values[kept] * roots, rcond=None)[0][0]
+        )
 
 
 @pytest.mark.parametrize("order", [1, 3, 10])
@@ -94,13 +100,17 @@ def test_tin_equals_scipy_whether_or_not_it_is_built_in_boxes(count, clustered):
 def test_a_lattice_is_covered_to_its_hull_and_linear_along_it(method, side, random):
     xy = Grid(499_999.95, 6e6 + 0.05, 0.1, 0.1, side + 1, side).places().xy
     values = random.random(len(xy))
-    found = gridded(method, Samples(xy, values), grid=Grid(499_999.975, 6e6 + 0.025, 0.05, 0.05, 2 * side + 1, 2 * side - 1)).estimate
+    found = gridded(
+        method, Samples(xy, values), grid=Grid(499_999.975, 6e6 + 0.025, 0.05, 0.05, 2 * side + 1, 2 * side - 1)
+    ).estimate
     assert np.isfinite(found).all()
     assert found[::2, ::2].ravel() == pytest.approx(values, abs=1e-6)
     assert found[0, 1::2] == pytest.approx((values[:side] + values[1 : side + 1]) / 2, abs=1e-6)
     if method.id == "naturalneighbour":
         corners = values.reshape(side, -1)
-        assert found[1::2, 1::2] == pytest.approx((corners[1:, 1:] + corners[1:, :-1] + corners[:-1, 1:] + corners[:-1, :-1]) / 4, abs=1e-5)
+        assert found[1::2, 1::2] == pytest.approx(
+            (corners[1:, 1:] + corners[1:, :-1] + corners[:-1, 1:] + corners[:-1, :-1]) / 4, abs=1e-5
+        )
 
 
 def test_natural_neighbour_equals_the_stolen_areas():
@@ -124,7 +134,9 @@ def test_natural_neighbour_equals_the_stolen_areas():
 def test_radial_basis_equals_scipy(function, trend, kernel, degree, neighbours):
     shape = 16 if "quadric" in function else 0
     method = RadialBasis(function=function, trend=trend, shape_squared=shape, search=Search(max_points=neighbours))
-    expected = interpolate.RBFInterpolator(SAMPLES.xy, SAMPLES.values, neighbours, 0, kernel, 0.25, degree)(GRID.places().xy)
+    expected = interpolate.RBFInterpolator(SAMPLES.xy, SAMPLES.values, neighbours, 0, kernel, 0.25, degree)(
+        GRID.places().xy
+    )
     assert gridded(method, SAMPLES).estimate.ravel() == pytest.approx(expected, abs=1e-5)
 
 
@@ -166,11 +178,15 @@ def test_data_metrics(metric):
 
 
 def test_an_empty_search_counts_zero_but_has_no_mean():
-    found = {metric: at(DataMetrics(metric=metric, search=Search(5)), SAMPLES, [[900, 0]]).estimate[0] for metric in METRICS}
+    found = {
+        metric: at(DataMetrics(metric=metric, search=Search(5)), SAMPLES, [[900, 0]]).estimate[0] for metric in METRICS
+    }
     assert {metric: value for metric, value in found.items() if not np.isnan(value)} == {"count": 0, "density": 0}
 
 
-@pytest.mark.parametrize(("tension", "boundary", "height", "relaxation"), [(0, 0, 1, 1), (0.3, 0.5, 1, 1.9), (0, 1, 0.25, 0.5), (1, 0, 2, 1)])
+@pytest.mark.parametrize(
+    ("tension", "boundary", "height", "relaxation"), [(0, 0, 1, 1), (0.3, 0.5, 1, 1.9), (0, 1, 0.25, 0.5), (1, 0, 2, 1)]
+)
 def test_multigrid_reaches_the_direct_solution(tension, boundary, height, relaxation, random):
     grid = Grid(0, 90 * height, 1, height, 130, 90)
     places, nodes = grid.places().xy, random.choice(130 * 90, 60, replace=False)

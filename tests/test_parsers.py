@@ -14,7 +14,19 @@ MODEL = "2 error + 1e-9 nugget + 10 matern(300, smoothness=2.5) + ? power(2.5e+3
 RECIPE = 'kriging MODEL="0.05 nugget + 0.59 spherical(897)" TRANSFORM=log BLOCK=true MAX_POINTS=12 RADIUS=2e-9'
 BLN = '3,1 "fault"\n0,0,1\n5.5,2,1\n9,9,2\n2\n1 1\n2 2\n'
 TABLES = ['Title\n\nx;y;v\n1,5;2;"a;b"\n3;4,25;<0,5\n', "T\n3\nx\ny\nv\n1 2 3\n4 5 6\n", "1\t2\t3\n4\t5\t6\n"]
-PIECES = [*"\"'\\,;\t\r\n ()=+-?.e#<\0\x1a", "1e999", "9" * 5000, "nan", "٣", "²", "\ufeff", "\u2212", "ratio=", "(" * 500, " " * 3000]
+PIECES = [
+    *"\"'\\,;\t\r\n ()=+-?.e#<\0\x1a",
+    "1e999",
+    "9" * 5000,
+    "nan",
+    "٣",
+    "²",
+    "\ufeff",
+    "\u2212",
+    "ratio=",
+    "(" * 500,
+    " " * 3000,
+]
 
 
 def mangled(text, seed):
@@ -73,7 +85,11 @@ def test_a_model_is_reported_with_its_long_axis():
 
 @pytest.mark.parametrize(
     ("text", "words"),
-    [("1 nugget 2 cubic(3)", "position 10: expected “\\+”"), ("1 cubic(-3)", "position 9: expected a positive range"), ("__import__('os')", "position 1")],
+    [
+        ("1 nugget 2 cubic(3)", "position 10: expected “\\+”"),
+        ("1 cubic(-3)", "position 9: expected a positive range"),
+        ("__import__('os')", "position 1"),
+    ],
 )
 def test_a_mistake_is_placed(text, words):
     with pytest.raises(InputError, match=words):

@@ -40,19 +40,38 @@ def repository(tmp_path):
 
 def kriges(command_line, folder):
     layers = horizon.write(folder / "data")
-    parameters = {"INPUT": layers["wells"], "FIELD": "top", "CELL_SIZE": 100, "OUTPUT": folder / "a.tif", "STD_DEV": folder / "b.tif"}
+    parameters = {
+        "INPUT": layers["wells"],
+        "FIELD": "top",
+        "CELL_SIZE": 100,
+        "OUTPUT": folder / "a.tif",
+        "STD_DEV": folder / "b.tif",
+    }
     results = command_line.run("variogrid:kriging", parameters)["results"]
-    return results["SAMPLE_COUNT"] == 260 and -1900 < cells(results["OUTPUT"]).mean() < -1700 and cells(results["STD_DEV"]).min() > 0
+    return (
+        results["SAMPLE_COUNT"] == 260
+        and -1900 < cells(results["OUTPUT"]).mean() < -1700
+        and cells(results["STD_DEV"]).min() > 0
+    )
 
 
 def test_the_zip_meets_the_rules_and_installs(plugin, tmp_path, capsys):
     archive = zipfile.ZipFile(build_zip.build(tmp_path, tmp_path.as_uri()))
     names = archive.namelist()
     assert not capsys.readouterr().err
-    assert {"variogrid/__init__.py", "variogrid/metadata.txt", "variogrid/LICENSE", "variogrid/docs/methods.html"} <= set(names)
-    assert all(name.startswith("variogrid/") and not re.search(r"/\.|__pycache__|\.pyc|/tests/", name) for name in names)
+    assert {
+        "variogrid/__init__.py",
+        "variogrid/metadata.txt",
+        "variogrid/LICENSE",
+        "variogrid/docs/methods.html",
+    } <= set(names)
+    assert all(
+        name.startswith("variogrid/") and not re.search(r"/\.|__pycache__|\.pyc|/tests/", name) for name in names
+    )
     code = "".join(archive.read(name).decode() for name in names if name.endswith(".py"))
-    assert not re.search(r"\b(eval|exec)\(|^\s*assert |import (pickle|subprocess|multiprocessing)|PyQt[56]\b(?! takes)", code, re.M)
+    assert not re.search(
+        r"\b(eval|exec)\(|^\s*assert |import (pickle|subprocess|multiprocessing)|PyQt[56]\b(?! takes)", code, re.M
+    )
     command_line = headless.CommandLine(tmp_path / "profile")
     archive.extractall(command_line.plugins)
     assert kriges(command_line, tmp_path)
@@ -74,7 +93,9 @@ def test_pip_gives_the_core_without_qgis(repository, tmp_path, way):
     call(*pip, "install", *options, "--target", tmp_path / "site", source)
     examples = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "python.md").read_text(encoding="utf-8"), re.S)
     script = "import sys; sys.modules.update(qgis=None, osgeo=None, matplotlib=None)\n" + "".join(examples)
-    assert "RMSE" in call(sys.executable, "-c", script, cwd=tmp_path, env={**os.environ, "PYTHONPATH": str(tmp_path / "site")})
+    assert "RMSE" in call(
+        sys.executable, "-c", script, cwd=tmp_path, env={**os.environ, "PYTHONPATH": str(tmp_path / "site")}
+    )
 
 
 def test_a_dask_cluster_gives_the_same_raster(tmp_path, monkeypatch):
@@ -86,17 +107,31 @@ def test_a_dask_cluster_gives_the_same_raster(tmp_path, monkeypatch):
     grid = Grid(0, 70, 0.25, 0.25, 400, 280)
     surface = Kriging(model="1 spherical(40)").fit(scattered(700), None, GRID, Log())
     faulted = Kriging(model="1 spherical(40)").fit(scattered(70), Lines([np.array([[50, 5], [55, 60.0]])]), GRID, Log())
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None, "local_directory": str(tmp_path)}
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "local_directory": str(tmp_path),
+    }
     with distributed.Client(**options) as client:
         for fitted, where in ((surface, grid), (faulted, GRID)):
             found, expected = dask_cluster.predict_on(client, fitted, where), predict_grid(fitted, where, Log())
-            np.testing.assert_allclose([found.estimate, found.variance], [expected.estimate, expected.variance], atol=1e-9)
+            np.testing.assert_allclose(
+                [found.estimate, found.variance], [expected.estimate, expected.variance], atol=1e-9
+            )
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.model3")), ids=lambda path: path.stem)
 def test_the_example_models_recover_the_horizon(plugin, command_line, tmp_path, path):
     layers, text = horizon.write(tmp_path), Path(path).read_text(encoding="utf-8")
-    inputs = {"samples": layers["wells"], "field": "top", "faults": layers["faults"], "picks": layers["picks"], "pick_field": "time"}
+    inputs = {
+        "samples": layers["wells"],
+        "field": "top",
+        "faults": layers["faults"],
+        "picks": layers["picks"],
+        "pick_field": "time",
+    }
     parameters = {name: value for name, value in inputs.items() if f'name="{name}"' in text}
     parameters |= {"cell_size": 50, "map:surface": tmp_path / "a.tif"}
     if "contours" in path.stem:

@@ -27,7 +27,9 @@ def found_by(problem, rules, places):
         for group, place in np.argwhere(found.places >= 0):
             row, used = rows[found.places[group, place]], found.used[group, place]
             assert row not in kept
-            kept[row] = dict(zip(problem.rows[found.index[group, used]].tolist(), np.sqrt(found.squared[group, place, used])))
+            kept[row] = dict(
+                zip(problem.rows[found.index[group, used]].tolist(), np.sqrt(found.squared[group, place, used]))
+            )
     return kept
 
 
@@ -68,7 +70,9 @@ def test_paths_around_faults_equal_the_plain_shortest_paths(seed):
         assert set(every.get(row, ())) == set(np.flatnonzero(np.isfinite(lengths)))
         for sample, length in every.get(row, {}).items():
             assert length == pytest.approx(lengths[sample], abs=5e-4)
-        assert sorted(nearest.get(row, {}).values()) == pytest.approx(np.sort(lengths[np.isfinite(lengths)])[:4], abs=5e-4)
+        assert sorted(nearest.get(row, {}).values()) == pytest.approx(
+            np.sort(lengths[np.isfinite(lengths)])[:4], abs=5e-4
+        )
 
 
 @pytest.mark.parametrize("rules", SEARCHES, ids=lambda rules: str(rules.changed()))

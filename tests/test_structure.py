@@ -55,7 +55,10 @@ def test_every_form_is_short_and_helps(algorithms):
 def test_every_released_name_still_exists(algorithms, path):
     from variogrid import core
 
-    released, current = json.loads(path.read_text(encoding="utf-8")), {algorithm.name(): algorithm for algorithm in algorithms}
+    released, current = (
+        json.loads(path.read_text(encoding="utf-8")),
+        {algorithm.name(): algorithm for algorithm in algorithms},
+    )
     for name, words in released["algorithms"].items():
         parameters = current[name].parameterDefinitions()
         names = {each.name() for each in (*parameters, *current[name].outputDefinitions())}
@@ -65,7 +68,9 @@ def test_every_released_name_still_exists(algorithms, path):
 
 
 def test_the_reference_is_current(plugin):
-    assert (ROOT / "docs" / "reference.md").read_text(encoding="utf-8") == generated.reference(), "Run scripts/generate reference"
+    assert (ROOT / "docs" / "reference.md").read_text(encoding="utf-8") == generated.reference(), (
+        "Run scripts/generate reference"
+    )
 
 
 def test_the_manual_has_no_broken_link():

@@ -96,13 +96,18 @@ def test_least_squares_recovers_a_model_from_its_own_lags(weighting, truth, temp
     curves = [Curve(angle, distance, np.arange(20) + 30, model.along(distance, angle)) for angle in (0, 45, 90, 135)]
     fitted, _ = fit_to_lags(parse_model(template), curves, weighting, Scales(1, 120, 1))
     for found, expected in zip(fitted.structures, model.structures):
-        assert list(vars(found.normalised()).values())[1:] == pytest.approx(list(vars(expected).values())[1:], rel=1e-3, abs=1e-4)
+        assert list(vars(found.normalised()).values())[1:] == pytest.approx(
+            list(vars(expected).values())[1:], rel=1e-3, abs=1e-4
+        )
 
 
 def test_regression_is_exact_below_the_range_and_falls_back_on_a_line():
     distance, log = np.linspace(2, 28, 10), Log()
     values = parse_model("0.2 nugget + 1.5 spherical(30)").along(distance, 0)
-    assert str(regress_spherical([Curve(None, distance, np.full(10, 50), values)], log)) == "0.2 nugget + 1.5 spherical(30)"
+    assert (
+        str(regress_spherical([Curve(None, distance, np.full(10, 50), values)], log))
+        == "0.2 nugget + 1.5 spherical(30)"
+    )
     assert regress_spherical([Curve(None, distance, np.full(10, 50), distance**2)], log).longest.name == "linear"
     assert log.warned("linear model")
 
@@ -136,9 +141,14 @@ def test_known_models_are_recovered_from_simulated_fields(truth, template):
     model, xy = parse_model(truth), scattered(1500).xy
     fitted = variogram(Samples(xy, simulate(xy, model, 0)), monitor=Log(), model=template).fit.model
     for direction in (0, 45, 90, 135):
-        assert fitted.along(np.array([1.0, 3, 6, 12]), direction) == pytest.approx(model.along(np.array([1.0, 3, 6, 12]), direction), rel=0.25)
+        assert fitted.along(np.array([1.0, 3, 6, 12]), direction) == pytest.approx(
+            model.along(np.array([1.0, 3, 6, 12]), direction), rel=0.25
+        )
     if model.longest.ratio > 1:
-        assert (fitted.longest.ratio, fitted.longest.angle) == (pytest.approx(model.longest.ratio, rel=0.2), pytest.approx(model.longest.angle, abs=8))
+        assert (fitted.longest.ratio, fitted.longest.angle) == (
+            pytest.approx(model.longest.ratio, rel=0.2),
+            pytest.approx(model.longest.angle, abs=8),
+        )
 
 
 @pytest.mark.parametrize("fit", FITS[:-1])
@@ -155,7 +165,9 @@ def test_a_fit_does_not_depend_on_units(fit, metres, unit, offset):
 
 @pytest.mark.parametrize("fit", FITS[:-1])
 @pytest.mark.parametrize("model", [None, "nugget + spherical"])
-@pytest.mark.parametrize("values", [[1], [1, 2], [3, 1, 2, 5], [7] * 50, np.random.default_rng(1).normal(size=200)], ids=len)
+@pytest.mark.parametrize(
+    "values", [[1], [1, 2], [3, 1, 2, 5], [7] * 50, np.random.default_rng(1).normal(size=200)], ids=len
+)
 def test_poor_data_give_a_message_and_a_model(fit, model, values):
     log = Log()
     found = variogram(Samples(scattered(len(values)).xy, np.array(values, float)), monitor=log, fit=fit, model=model)

@@ -40,7 +40,9 @@ def _source(layer: QgsVectorLayer, selected_only: bool) -> Source:
     context = QgsExpressionContext(QgsExpressionContextUtils.globalProjectLayerScopes(layer))
     shape = layer.fields(), layer.crs(), layer.wkbType()
     only = layer.selectedFeatureIds() if selected_only else None
-    return Source(layer.name(), QgsVectorLayerFeatureSource(layer), *shape, File.behind(layer, selected_only), context, only)
+    return Source(
+        layer.name(), QgsVectorLayerFeatureSource(layer), *shape, File.behind(layer, selected_only), context, only
+    )
 
 
 class Choices(QWidget):
@@ -117,7 +119,13 @@ class Choices(QWidget):
 
     def _add(self, form: QFormLayout, name: str, label: str, signal: Any, placeholder: str = "") -> None:
         setting, value = _SETTINGS[name], self._carried.get(name)
-        text = str(value) if value not in (None, "") else "" if setting.default is None else setting.as_text(setting.default)
+        text = (
+            str(value)
+            if value not in (None, "")
+            else ""
+            if setting.default is None
+            else setting.as_text(setting.default)
+        )
         if setting.kind == "choice":
             editor = QComboBox()
             editor.addItems(list(setting.options))
@@ -145,7 +153,9 @@ class Choices(QWidget):
         self._edited("DIRECTIONS", self.lags_changed)
 
     def _list_rasters(self, chosen: list[QgsRasterLayer]) -> None:
-        in_project = [layer for layer in QgsProject.instance().mapLayers().values() if isinstance(layer, QgsRasterLayer)]
+        in_project = [
+            layer for layer in QgsProject.instance().mapLayers().values() if isinstance(layer, QgsRasterLayer)
+        ]
         self._rasters = {layer.id(): layer for layer in [*chosen, *in_project] if layer.providerType() == "gdal"}
         self.covariates.clear()
         self.covariates.setDefaultText(tr("none"))
@@ -159,7 +169,9 @@ class Choices(QWidget):
         names = [] if layer is None else layer.fields().names()
         if wanted not in names:
             axes = {axis_column(names, "X"), axis_column(names, "Y")}
-            likely = [i for i, name in enumerate(names) if i not in axes and name.lower() not in ("fid", "id", "objectid")]
+            likely = [
+                i for i, name in enumerate(names) if i not in axes and name.lower() not in ("fid", "id", "objectid")
+            ]
             wanted = next((names[i] for i in likely if layer.fields()[i].isNumeric() or not layer.isSpatial()), "")
         for box, name in ((self.field, wanted), (self.second_field, "")):
             box.blockSignals(True)
@@ -201,17 +213,24 @@ class Choices(QWidget):
 
     def values(self) -> dict[str, Any]:
         """Plain values only, so that another thread may have them."""
-        values: dict[str, Any] = {name: value for name, value in self._carried.items() if isinstance(value, (str, int, float))}
+        values: dict[str, Any] = {
+            name: value for name, value in self._carried.items() if isinstance(value, (str, int, float))
+        }
         for name, editor in self._editors.items():
             text = editor.currentText() if isinstance(editor, QComboBox) else editor.text()
             values[name] = (text.strip() or None) if editor.isEnabled() else None
-        return values | {"FIELD": self.field.currentField() or None, "FIELD_2": self.second_field.currentField() or None}
+        return values | {
+            "FIELD": self.field.currentField() or None,
+            "FIELD_2": self.second_field.currentField() or None,
+        }
 
     def inputs(self) -> Inputs | None:
         layer, faults, values = self.layer.currentLayer(), self.faults.currentLayer(), self.values()
         if layer is None:
             return None
-        fields = {name: values[name] for name in ("FIELD", "FIELD_2", "X_FIELD", "Y_FIELD", "ERROR_FIELD") if values.get(name)}
+        fields = {
+            name: values[name] for name in ("FIELD", "FIELD_2", "X_FIELD", "Y_FIELD", "ERROR_FIELD") if values.get(name)
+        }
         crs, threshold = Crs(self._carried.get("TABLE_CRS") or Crs()), _SETTINGS["THRESHOLD"].parse(values["THRESHOLD"])
         return Inputs(
             _source(layer, self.selected_only.isChecked()),
@@ -227,11 +246,19 @@ class Choices(QWidget):
         """For a kriging form."""
 
         def reference(layer: Any) -> str | None:
-            return None if layer is None else layer.source() if QgsProject.instance().mapLayer(layer.id()) is None else layer.id()
+            return (
+                None
+                if layer is None
+                else layer.source()
+                if QgsProject.instance().mapLayer(layer.id()) is None
+                else layer.id()
+            )
 
         values, samples = self.values(), reference(self.layer.currentLayer())
         return {
-            "INPUT": QgsProcessingFeatureSourceDefinition(samples, True) if samples and self.selected_only.isChecked() else samples,
+            "INPUT": QgsProcessingFeatureSourceDefinition(samples, True)
+            if samples and self.selected_only.isChecked()
+            else samples,
             "FAULTS": reference(self.faults.currentLayer()),
             "COVARIATES": [reference(raster) for raster in self._chosen_rasters()],
             "FIELD": values["FIELD"],

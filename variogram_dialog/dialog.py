@@ -151,7 +151,9 @@ class VariogramDialog(QDialog):
         if view is views.variogram:
             view.show_variogram(session.variogram_with(draft), draft, *names)
         elif view is views.map:
-            view.show_drawing(lambda figure, look: draw_lag_map(figure, result, measure, draft and draft.model, look), *names)
+            view.show_drawing(
+                lambda figure, look: draw_lag_map(figure, result, measure, draft and draft.model, look), *names
+            )
         elif view is views.rose:
             view.show_drawing(lambda figure, look: draw_rose(figure, result, measure, look), *names)
         elif view is views.cloud:
@@ -165,7 +167,11 @@ class VariogramDialog(QDialog):
             parts.append(tr("Fit to the lags: Cressie {0}, RSS {1}, AIC {2}.").format(*map(shown, fit)))
         if validation is not None and draft is self.session.draft:
             scores = validation.scores()
-            parts.append(tr("Leave-one-out on {COUNT} points: RMSE {RMSE}, R² {R2}").format(**{k: shown(v) for k, v in scores.items()}))
+            parts.append(
+                tr("Leave-one-out on {COUNT} points: RMSE {RMSE}, R² {R2}").format(
+                    **{k: shown(v) for k, v in scores.items()}
+                )
+            )
             if scores["COVERAGE_95"] is not None:
                 parts[-1] += tr(", {COVERAGE_95:.0%} inside the 95% interval").format(**scores)
         self.scores.setText("   ".join(parts))
@@ -215,7 +221,9 @@ class VariogramDialog(QDialog):
 
     def _save(self) -> None:
         draft = self.panel.draft
-        if draft is not None and (path := self._ask(QFileDialog.getSaveFileName, tr("Save Model"), "Text files (*.txt)")):
+        if draft is not None and (
+            path := self._ask(QFileDialog.getSaveFileName, tr("Save Model"), "Text files (*.txt)")
+        ):
             self._write(path, f"{draft.model}\n".encode())
 
     def _export(self) -> None:

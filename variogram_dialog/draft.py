@@ -46,7 +46,11 @@ class Draft:
 
     def with_values(self, index: int, **values: float) -> Draft:
         structure = self.model.structures[index]
-        locks = self.locks - {(index, "ratio"), (index, "angle")} if structure.ratio == 1 and "ratio" in values else self.locks
+        locks = (
+            self.locks - {(index, "ratio"), (index, "angle")}
+            if structure.ratio == 1 and "ratio" in values
+            else self.locks
+        )
         return Draft(self._replaced(index, structure.but(**values)), locks)
 
     def with_lock(self, slot: Slot, locked: bool) -> Draft:
@@ -61,7 +65,11 @@ class Draft:
         if name in JUMPS:
             return Draft(self._replaced(index, Structure(name, old.sill)), self.locks)
         parameter = SHAPES[name].default
-        new = old.but(name=name, range=usual_range if old.is_jump else old.range, parameter=1.0 if parameter is None else parameter)
+        new = old.but(
+            name=name,
+            range=usual_range if old.is_jump else old.range,
+            parameter=1.0 if parameter is None else parameter,
+        )
         return Draft(self._replaced(index, new), self.locks | _usual_locks(index, new))
 
     def added(self, usual_range: float, usual_sill: float) -> Draft:

@@ -28,7 +28,10 @@ class Highlight:
         lines = [[QgsPointXY(*end) for end in pair] for pair in ends[:_MOST_PAIRS].tolist()]
         points = QgsGeometry.fromMultiPointXY([point for line in lines for point in line])
         kinds = QgsWkbTypes.GeometryType
-        for kind, geometry in ((kinds.LineGeometry, QgsGeometry.fromMultiPolylineXY(lines)), (kinds.PointGeometry, points)):
+        for kind, geometry in (
+            (kinds.LineGeometry, QgsGeometry.fromMultiPolylineXY(lines)),
+            (kinds.PointGeometry, points),
+        ):
             band = QgsRubberBand(self._canvas, kind)
             band.setColor(QColor(SERIES[4]))
             band.setWidth(2)

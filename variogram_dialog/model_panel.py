@@ -42,7 +42,9 @@ class ModelPanel(QWidget):
         self.redo = button(tr("Redo"), tr("Goes forward again."), lambda: self._step(1))
         self.undo.setShortcut(QKeySequence(QKeySequence.StandardKey.Undo))
         self.redo.setShortcut(QKeySequence(QKeySequence.StandardKey.Redo))
-        self.fit = button(tr("&Fit unticked"), tr("Fits the values that are not ticked. A tick locks a value."), self._fit)
+        self.fit = button(
+            tr("&Fit unticked"), tr("Fits the values that are not ticked. A tick locks a value."), self._fit
+        )
         self.automatic = button(tr("A&utomatic"), tr("Chooses the structures too."), lambda: self.fit_wanted.emit(None))
 
         buttons, label = QHBoxLayout(), QLabel(tr("&Model"))

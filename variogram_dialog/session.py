@@ -71,7 +71,9 @@ class Session(QObject):
                 self.fit(None)
 
         if inputs is not None:
-            self.tasks.start("study", tr("Reading the samples"), lambda monitor: Study.read(inputs, analysis, monitor), loaded)
+            self.tasks.start(
+                "study", tr("Reading the samples"), lambda monitor: Study.read(inputs, analysis, monitor), loaded
+            )
         self.updated.emit()
 
     def _lags_changed(self) -> None:
@@ -109,7 +111,11 @@ class Session(QObject):
 
         def use(fit: Fit) -> None:
             draft = panel.draft
-            panel.push(Draft.of(fit.model, fit.method) if draft is None or template is None else draft.retyped(fit.model, fit.method))
+            panel.push(
+                Draft.of(fit.model, fit.method)
+                if draft is None or template is None
+                else draft.retyped(fit.model, fit.method)
+            )
 
         self.tasks.start("fit", tr("Fitting the model"), work, use)
 
@@ -121,7 +127,9 @@ class Session(QObject):
         if study is not None and draft is not None and draft.model != self._validated:
             self._validated = draft.model
             self.results.pop("validation", None)
-            self._start("validation", tr("Cross-validating"), lambda monitor: study.validation(draft.model, values, monitor))
+            self._start(
+                "validation", tr("Cross-validating"), lambda monitor: study.validation(draft.model, values, monitor)
+            )
         self.updated.emit()
 
     @property

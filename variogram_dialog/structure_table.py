@@ -15,7 +15,12 @@ from ..core.variography.model_text import parse_model
 from ..core.variography.shapes import JUMPS, SHAPES
 from .draft import Draft, slots_of
 
-_EDITABLE = Qt.ItemFlag.ItemIsEnabled | Qt.ItemFlag.ItemIsSelectable | Qt.ItemFlag.ItemIsEditable | Qt.ItemFlag.ItemIsUserCheckable
+_EDITABLE = (
+    Qt.ItemFlag.ItemIsEnabled
+    | Qt.ItemFlag.ItemIsSelectable
+    | Qt.ItemFlag.ItemIsEditable
+    | Qt.ItemFlag.ItemIsUserCheckable
+)
 
 
 class StructureTable(QTableWidget):

@@ -45,16 +45,24 @@ class Study:
         return analysis.experimental(self.analysed, self.drift, monitor)
 
     def fit(self, template: Model | None, analysis: Analysis, mean: float | None, monitor: Monitor) -> Fit:
-        lags = None if analysis.fit_method == "likelihood" else self.variogram(analysis, Stage(monitor, quiet=True)).lags_to_fit
+        lags = (
+            None
+            if analysis.fit_method == "likelihood"
+            else self.variogram(analysis, Stage(monitor, quiet=True)).lags_to_fit
+        )
         drift = self.drift if mean is None else Drift(-1)
-        return fit_model(self.analysed, template and str(template), analysis.fit_method, drift, monitor, mean=mean, lags=lags)
+        return fit_model(
+            self.analysed, template and str(template), analysis.fit_method, drift, monitor, mean=mean, lags=lags
+        )
 
     def lag_map(self, analysis: Analysis, monitor: Monitor) -> LagMap:
         return lag_map(residual_problem(self.analysed, self.drift), analysis.lags, monitor)
 
     def cloud(self, analysis: Analysis, monitor: Monitor) -> Cloud:
         reach = analysis.lags.width(self.analysed) * analysis.lags.lags
-        return CloudSettings(reach, _CLOUD_PAIRS, analysis.directions).cloud(residual_problem(self.analysed, self.drift), monitor)
+        return CloudSettings(reach, _CLOUD_PAIRS, analysis.directions).cloud(
+            residual_problem(self.analysed, self.drift), monitor
+        )
 
     def validation(self, model: Model, settings: Mapping[str, Any], monitor: Monitor) -> Validation:
         """Of the kriging that these settings and this model would give."""

@@ -49,7 +49,9 @@ class VariogramView(Canvas):
             axes, self._draft = self.drawn[0], draft.with_nugget()
             self.handles = self._handles_of(self._draft.model)
             look = {"markersize": 10, "markerfacecolor": "white", "markeredgewidth": 2, "clip_on": False, "zorder": 5}
-            (self._dots,) = axes.plot(*np.array(self.handles)[:, 1:3].T, "o", color=SERIES[4], scalex=False, scaley=False, **look)
+            (self._dots,) = axes.plot(
+                *np.array(self.handles)[:, 1:3].T, "o", color=SERIES[4], scalex=False, scaley=False, **look
+            )
             self._dots.set_in_layout(False)
 
     def _handles_of(self, model: Model) -> list[Handle]:
@@ -61,7 +63,11 @@ class VariogramView(Canvas):
         for index, structure in enumerate(model.structures):
             if not structure.is_jump:
                 angle = np.radians(direction or 0)
-                squeeze = structure.ratio**0.5 if direction is None else np.hypot(*[np.cos(angle), np.sin(angle)] @ structure.frame)
+                squeeze = (
+                    structure.ratio**0.5
+                    if direction is None
+                    else np.hypot(*[np.cos(angle), np.sin(angle)] @ structure.frame)
+                )
                 x = np.array([min(structure.range / squeeze if structure.has_sill else np.inf, 0.95 * right)])
                 y, own = (float(part.along(x, direction)[0]) for part in (model, Model((structure,))))
                 handles.append(Handle(index, float(x[0]), min(y, top), min(y - own, 0.9 * top)))
@@ -86,16 +92,22 @@ class VariogramView(Canvas):
     def _move(self, event: Any) -> None:
         grip = self._grip
         if grip is None or self.drawn is None:
-            self.setCursor(Qt.CursorShape.ArrowCursor if self._handle_at(event) is None else Qt.CursorShape.SizeAllCursor)
+            self.setCursor(
+                Qt.CursorShape.ArrowCursor if self._handle_at(event) is None else Qt.CursorShape.SizeAllCursor
+            )
             return
         axes, structure = self.drawn[0], self._draft.model.structures[grip.index]
         x, y = axes.transData.inverted().transform((event.x, event.y))
         height = max(float(y) - grip.base, 0)
         values = {"sill": height}
         if not structure.is_jump:
-            values["sill"] = structure.sill * height / (grip.y - grip.base) if structure.sill and grip.y > grip.base else height
+            values["sill"] = (
+                structure.sill * height / (grip.y - grip.base) if structure.sill and grip.y > grip.base else height
+            )
             values["range"] = structure.range * max(float(x), axes.get_xlim()[1] / 500) / grip.x
-        free = {name: rounded(value, 4) for name, value in values.items() if (grip.index, name) not in self._draft.locks}
+        free = {
+            name: rounded(value, 4) for name, value in values.items() if (grip.index, name) not in self._draft.locks
+        }
         self._moved = moved = self._draft.with_values(grip.index, **free)
         self._redraw(moved.model)
         self.dragged.emit(moved)

@@ -45,7 +45,9 @@ class ModelWrapper(QgsAbstractProcessingParameterWidgetWrapper):
         self._context = QgsProcessingContext()  # owns the layers that the form names by path
         self._context.setProject(QgsProject.instance())
         self.text = QLineEdit()
-        self.button = button(tr("Fit variogram…"), tr("Fits the model by eye, on this form's samples."), self.open_dialog)
+        self.button = button(
+            tr("Fit variogram…"), tr("Fits the model by eye, on this form's samples."), self.open_dialog
+        )
 
     def createWidget(self) -> QWidget:
         widget = QWidget()
@@ -81,7 +83,9 @@ class ModelWrapper(QgsAbstractProcessingParameterWidgetWrapper):
         for name, read in readers.items():
             value = given.get(name)
             value = value.source if isinstance(value, QgsProcessingFeatureSourceDefinition) else value
-            given[name] = read(self._others[name].parameterDefinition(), {name: value}, self._context) if value else None
+            given[name] = (
+                read(self._others[name].parameterDefinition(), {name: value}, self._context) if value else None
+            )
         if given["FORM"] == "kriging":
             given["THRESHOLD"] = None
         try:

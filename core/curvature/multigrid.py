@@ -1,8 +1,8 @@
 """One V-cycle for the bending energy plus soft springs at the samples: a preconditioner.
 
 - Coarse levels are Galerkin products with quadratic B-splines, smooth enough for a fourth-order problem.
-- The springs weaken with the levels as the plate does, which is how a pinned point looks from afar.
-  So no level is stiff, and plain Chebyshev smoothing in float32 will do.
+- The springs weaken a little with each level, as a pinned point does when seen from afar.
+  So no level is very stiff, and plain Chebyshev smoothing in float32 will do.
 - Nodes beside a fault are not coarsened but carried down, so that every level can break there.
 """
 
@@ -20,6 +20,7 @@ from ..runner import parallel_map
 _DIRECT_UP_TO = 5000
 _SMOOTHING_STEPS = 2
 _SMOOTHED_FROM = 0.06
+_WEAKEN = 3.0  # springs shrink by this times the plate's own loss of stiffness; found by trial
 
 
 class _Level(NamedTuple):
@@ -83,9 +84,6 @@ class Multigrid:
         for step in reversed(level.steps):
             x += step * residual(x)
         return x
-
-
-_WEAKEN = 1.0
 
 
 def _rows_of(symmetric: Any) -> Any:

@@ -17,7 +17,7 @@ from ..text import tr
 from .multigrid import Multigrid, factorised
 
 # Both as multiples of the plate's own stiffness at a node.
-_SOFT = 1.0
+_SOFT = 5.0
 _STIFF = 1e5
 # Where nearly every node has a sample, a large set costs too much to pin, and gets firm springs.
 _FIRM = 50.0

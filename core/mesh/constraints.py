@@ -30,8 +30,7 @@ def insert_edges(xy: np.ndarray, mesh: Triangulation, edges: np.ndarray) -> None
     """Changes `mesh` into the constrained Delaunay triangulation. The edges must cross no vertex and not each other."""
     present = edge_keys(*mesh.edge_ends(*_edges_between(mesh, edges)))
     missing = edges[~np.isin(edge_keys(*edges.T), present) & ~np.isin(edge_keys(*edges.T[::-1]), present)]
-    home = np.full(len(xy), -1)
-    home[mesh.corners] = np.arange(len(mesh.corners))[:, None]
+    home = mesh.homes(len(xy))
     for start, end in missing[(home[missing] >= 0).all(1)].tolist():
         checkpoint()
         cavity, left, right = _crossed(xy, mesh, home[start], start, end)

@@ -16,14 +16,21 @@ class Locator:
     def __init__(self, xy: np.ndarray, mesh: Triangulation, tolerance: float) -> None:
         self.x, self.y, self._mesh, self._tolerance = xy[:, 0].copy(), xy[:, 1].copy(), mesh, tolerance
         self._low, self._high = bounds(xy)
-        home = np.full(len(xy), -1, np.int32)
-        home[mesh.corners] = np.arange(len(mesh.corners), dtype=np.int32)[:, None]
-        codes = self._code(xy)[home >= 0]
+        self._homes = mesh.homes(len(xy))
+        vertices = np.flatnonzero(self._homes >= 0).astype(np.int32)
+        codes = self._code(xy)[vertices]
         order = np.argsort(codes, kind="stable")  # nearly sorted already
-        self._codes, self._homes = codes[order], home[home >= 0][order]
+        self._codes, self._vertices = codes[order], vertices[order]
 
     def _code(self, xy: np.ndarray) -> np.ndarray:
         return z_order_codes(xy, self._low, float((self._high - self._low).max()))
+
+    def _start(self, xy: np.ndarray) -> np.ndarray:
+        """A triangle at the nearer of the two vertices between which each place falls in Z-order."""
+        slot = np.searchsorted(self._codes, self._code(xy))
+        before, after = self._vertices.take(slot - 1, mode="clip"), self._vertices.take(slot, mode="clip")
+        gaps = [(self.x[vertex] - xy[:, 0]) ** 2 + (self.y[vertex] - xy[:, 1]) ** 2 for vertex in (before, after)]
+        return self._homes[np.where(gaps[0] < gaps[1], before, after)]
 
     def locate(self, xy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each place's triangle, -1 outside the hull, and its barycentric weights [3, place]."""
@@ -31,13 +38,13 @@ class Locator:
         x, y = xy[:, 0].copy(), xy[:, 1].copy()
         low, high = self._low - self._tolerance, self._high + self._tolerance
         active = np.flatnonzero((x >= low[0]) & (x <= high[0]) & (y >= low[1]) & (y <= high[1]))
-        triangle = self._homes.take(np.searchsorted(self._codes, self._code(xy[active])), mode="clip")
+        triangle = self._start(xy.take(active, 0))
         random = np.random.default_rng(0)
         for step in range(_STRAIGHT_STEPS + 20 * len(self._mesh.corners)):
             if not len(active):
                 break
             checkpoint()
-            corners = self._mesh.corners.take(triangle, 0).T
+            corners = self._mesh.corners.take(triangle, 0).T.astype(np.intp, order="C")
             dx, dy = self.x.take(corners) - x[active], self.y.take(corners) - y[active]
             # [edge, place]. The two triangles on an edge get exactly opposite signs, so no place falls between.
             areas = np.stack([dx[a] * dy[b] - dy[a] * dx[b] for a, b in zip(NEXT, PREVIOUS)])

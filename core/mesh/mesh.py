@@ -11,7 +11,7 @@ from ..drift import Drift
 from ..errors import InputError
 from ..geometry import between, components, convex_hull, cross, diagonal, length, unit
 from ..grid import round_size
-from ..layout import typical_reach
+from ..layout import probes, typical_reach
 from ..lines.faults import Faults, clip_fractions
 from ..lines.network import Network
 from ..lines.segments import cut_evenly
@@ -44,7 +44,9 @@ class Mesh:
     def build(cls, problem: Problem, frame: np.ndarray, monitor: Monitor) -> Mesh:
         xy, values, edges = problem.samples.xy, problem.samples.values, np.empty((0, 2), int)
         lines = () if problem.breaklines is None else problem.breaklines.parts
-        hull = convex_hull(np.concatenate([xy, *(part[:, :2] for part in lines)]))
+        spread = np.concatenate([xy, *(part[:, :2] for part in lines)])
+        hull = convex_hull(spread if problem.faults else probes(spread))  # only faults need it exactly
+        hull = hull if len(hull) > 4 else convex_hull(spread)
         tolerance = max(1e-9 * diagonal(hull), problem.tolerance)
         if cross(hull - hull[0], np.roll(hull, -1, 0) - hull[0]).sum() <= 100 * tolerance * diagonal(hull):
             raise InputError(
@@ -60,7 +62,7 @@ class Mesh:
 
         points, tolerance = points_in_frame(xy, frame), tolerance * float(np.linalg.norm(frame, 2))
         triangulation = triangulate(points)
-        lost = np.count_nonzero(np.bincount(triangulation.corners.ravel(), minlength=len(xy)) == 0)
+        lost = np.count_nonzero(triangulation.homes(len(xy)) < 0)
         if lost:
             message = tr("Skipped {count:,} points too close to others to triangulate. Merge them with X_TOLERANCE.")
             monitor.warn(message.format(count=lost))
@@ -72,10 +74,10 @@ class Mesh:
             walls |= edges_among(triangulation, edges)
         locator = Locator(points, triangulation, 4 * tolerance)
         if problem.faults is not None and len(edges):
-            triangulation, copied, probes = _split_along(problem.faults, xy, triangulation, edges)
+            triangulation, copied, inside = _split_along(problem.faults, xy, triangulation, edges)
             points, values = (
                 np.concatenate([points, points[copied]]),
-                np.append(values, _beside(problem, frame, probes)),
+                np.append(values, _beside(problem, frame, inside)),
             )
         return cls(points, values, triangulation, walls, locator)
 
@@ -124,20 +126,20 @@ def _split_along(
     widest = first_of_each(fan, -cross(*arms) / np.maximum(length(arms[0]), length(arms[1])))
     inward = (arms[0] + arms[1])[widest] / 3
     bisector = unit(unit(arms[0]) + unit(arms[1]))[widest]
-    probes = xy[vertex[widest]] + bisector * np.minimum(30 * tolerance, length(inward) / 2)[:, None]
+    inside = xy[vertex[widest]] + bisector * np.minimum(30 * tolerance, length(inward) / 2)[:, None]
     corners = mesh.corners.copy()
     corners[triangle, corner] = len(xy) + fan
-    return Triangulation(corners, mesh.neighbours), vertex[widest], probes
+    return Triangulation(corners, mesh.neighbours), vertex[widest], inside
 
 
-def _beside(problem: Problem, frame: np.ndarray, probes: np.ndarray) -> np.ndarray:
+def _beside(problem: Problem, frame: np.ndarray, inside: np.ndarray) -> np.ndarray:
     """The surface right beside a fault, by kriging around the faults. A linear drift keeps planes plane."""
     kernel = ModelKernel(Model((Structure("linear", 1.0),)))
     kernel.frames = [frame]
     values = problem.all_values
     system = System(kernel, Drift(1), float(values.mean()), problem.tolerance)
-    reached = problem.region_sizes[problem.regions_of(probes)] > 0
-    estimate = np.full(len(probes), np.nan)
+    reached = problem.region_sizes[problem.regions_of(inside)] > 0
+    estimate = np.full(len(inside), np.nan)
     window = Window(problem, system, Search(max_points=_SIDE_POINTS), faded=True)
-    estimate[reached] = window.predict(Places(probes[reached]), variance=False).estimate
+    estimate[reached] = window.predict(Places(inside[reached]), variance=False).estimate
     return np.clip(estimate, values.min(), values.max())

@@ -25,7 +25,7 @@ def sibson(mesh: Mesh, xy: np.ndarray, triangle: np.ndarray) -> np.ndarray:
         if not len(place):
             break
         checkpoint()
-        corners, neighbours = corners_of.take(triangle, 0).T, neighbours_of.take(triangle, 0).T
+        corners, neighbours = (a.take(triangle, 0).T.astype(np.intp, order="C") for a in (corners_of, neighbours_of))
         at_x, at_y = xy[place, 0], xy[place, 1]
         x, y = vertex_x[corners] - at_x, vertex_y[corners] - at_y
         norm = x * x + y * y

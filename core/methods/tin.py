@@ -16,7 +16,7 @@ from ..samples import Places, Prediction
 from ..settings import group
 from ..surface import Method, ValueMethod
 
-_PLACES_AT_ONCE = 16_384
+_PLACES_AT_ONCE = 65_536
 
 
 @dataclass(frozen=True)

@@ -51,7 +51,8 @@ def select(
         if most == 1:
             last = ranked.min(-1)
         else:
-            last = (np.sort(ranked) if _SORT_IS_FASTER else np.partition(ranked, most - 1))[..., most - 1]
+            bits = ranked.view(np.int64)  # positive floats order as their bits do, which compare faster
+            last = (np.sort(bits) if _SORT_IS_FASTER else np.partition(bits, most - 1)).view(float)[..., most - 1]
         np.minimum(limit, last, out=limit)
     used = ranked <= np.minimum(limit * (1 + _TIE), 1e300)[..., None]
     counts = count_true(used)

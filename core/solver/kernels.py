@@ -9,14 +9,12 @@ import numpy as np
 
 from ..variography.model import Model
 
-# Keeps very smooth models solvable, at a cost far below float32's precision in ordinary cases.
-_RIDGE = 1e-12
-
 
 class Kernel(ABC):
     frames: list[np.ndarray]  # the distinct anisotropies; the search uses the first
     nugget = 0.0
     error = 0.0
+    ridge = 1e-15  # a share of the diagonal that keeps very smooth functions solvable
 
     @abstractmethod
     def covariance(self, squared: list[np.ndarray], span: Any) -> np.ndarray:
@@ -34,10 +32,12 @@ class Kernel(ABC):
 
     def diagonal(self, span: Any) -> np.ndarray:
         at_zero = self.at_zero(span)
-        return at_zero + _RIDGE * np.abs(at_zero) * (self.nugget + self.error == 0) + self.nugget + self.error
+        return at_zero + self.ridge * np.abs(at_zero) * (self.nugget + self.error == 0) + self.nugget + self.error
 
 
 class ModelKernel(Kernel):
+    ridge = 1e-12
+
     def __init__(self, model: Model, error: float = 0.0, lifted: bool = True) -> None:
         self.nugget, self.error = model.sill_of("nugget"), model.sill_of("error") + error
         self._lifted = lifted

@@ -16,21 +16,18 @@ from ..geometry import diagonal, point_tree
 from ..layout import typical_reach
 from ..monitor import Monitor, quiet
 from ..problem import Problem
-from ..runner import parallel_map
 from ..text import tr
+from .automatic import FAMILIES, choose
 from .experimental import Curve, Directions, Lags, curves
 from .free_values import FreeShape, Scales, candidate
 from .least_squares import WEIGHTINGS, fit_to_lags, regress_spherical
-from .likelihood import INVALID, Fitted, Likelihood
+from .likelihood import INVALID, Likelihood
 from .model import Model, Structure
 from .model_text import parse_model
 
 FITS = ("likelihood", *WEIGHTINGS, "regression", "none")
 FEW_SAMPLES = 10
-_FAMILIES = (("spherical", 0.0), ("exponential", 0.0), ("matern", 1.5), ("matern", 2.5))
-_PURE_NUGGET = Model((Structure("nugget"),))
 _ALL_ROUND = Directions("0;45;90;135")
-_MOST_PENALTY = 4.0
 
 
 class Candidate(NamedTuple):
@@ -62,13 +59,18 @@ def fit_model(
         return Fit(template, "given")
     if method == "none":
         raise InputError(tr("FIT is none, so MODEL must be given with all its numbers."))
-    fit = _Fitter(problem, template, drift, mean, monitor, lags).fit(method)
+    fitter = _Fitter(problem, template, drift, mean, monitor, lags)
+    fit = fitter.fit(method)
     monitor.info(tr("Variogram: {model}").format(model=fit.model))
     for line in fit.model.conventions():
         monitor.info(line)
-    reach = np.array([diagonal(problem.samples.xy) / 2])
-    if fit.model.total_sill and fit.model.jump >= 0.9 * fit.model.along(reach, None)[0]:
-        monitor.warn(tr("The samples show no spatial correlation, or very little, so the map will be nearly flat."))
+    if fit.method != "none" and fitter.is_uncorrelated(fit.model):
+        flat = tr("The samples show no spatial correlation, or very little, so the map will be nearly flat.")
+        monitor.warn(
+            flat
+            if drift.size <= 1
+            else tr("The residuals show no spatial correlation, so the map will be little more than the drift.")
+        )
     return fit
 
 
@@ -85,8 +87,10 @@ def residual_problem(problem: Problem, drift: Drift) -> Problem:
     return problem.but(samples=samples.but(**changes))
 
 
-def _free_count(template: Model) -> int:
-    return sum(len(structure.free) for structure in template.structures)
+def _fitted_count(model: Model) -> int:
+    """The free values of a template, or all those of a model that was chosen."""
+    free = sum(len(structure.free) for structure in model.structures)
+    return free or len(model.structures) + len(model.continuous) + 2 * (model.longest.ratio != 1)
 
 
 class _Fitter:
@@ -127,6 +131,16 @@ class _Fitter:
             method = "cressie"
         return self._by_least_squares(method)
 
+    def is_uncorrelated(self, model: Model) -> bool:
+        """Lags that are only noise can look like a short range, so in doubt the neighbours themselves are asked."""
+        near, far = model.along(np.array([self._scales.spacing, self._scales.diagonal / 2]), None)
+        if near >= 0.9 * far or near < 0.5 * far or len(self._problem.samples) > 20_000:
+            return bool(near >= 0.9 * far)
+        values, tree = residual_problem(self._problem, self._drift).samples.values, self._problem.tree
+        values = values - values.mean()
+        around = values[tree.query(tree.data, min(5, tree.n))[1][:, 1:]]
+        return bool(np.mean(values[:, None] * around) <= 2 * values.var() * math.sqrt(2 / around.size))  # Moran's test
+
     def _plain(self, variance: float) -> Fit:
         """A model that needs no fit: linear, and about as variable as the samples."""
         size = self._scales.diagonal
@@ -139,40 +153,20 @@ class _Fitter:
             structures[index] = structures[index].but(
                 sill=share * (not structures[index].is_jump or not template.continuous)
             )
-        return Fit(Model(tuple(structures)).rounded_where_free_in(template), "none")
+        return Fit(Model(tuple(structures)).tidied(template), "none")
 
-    def _chosen(self, method: str, tried: Sequence[tuple[Model, Model, float]]) -> Fit:
-        """From (template, fitted model, score)."""
-        ranked = sorted(tried, key=lambda entry: entry[2])
-        best, *others = (
-            Candidate(model.rounded_where_free_in(of), score - ranked[0][2]) for of, model, score in ranked
-        )
-        return Fit(best.model, method, _free_count(ranked[0][0]), tuple(others))
+    def _chosen(self, method: str, ranked: Sequence[tuple[Model, float]]) -> Fit:
+        """From models and their scores, the best first."""
+        best, *others = (Candidate(model.tidied(self._template), score - ranked[0][1]) for model, score in ranked)
+        return Fit(best.model, method, _fitted_count(self._template or best.model), tuple(others))
 
     def _by_likelihood(self) -> Fit | None:
         level = float(self._problem.samples.values.mean()) if self._mean is None else self._mean
         likelihood = Likelihood(self._problem, self._drift, level, self._scales)
         if likelihood.freedom < 2:
             return None
-        if self._template is not None:
-            fits = {self._template: likelihood.fit(self._template)}
-        else:
-            templates = [candidate(*family) for family in _FAMILIES] + [_PURE_NUGGET]
-            fits = dict(zip(templates, parallel_map(likelihood.fit, templates)))
-            leaders = sorted(_FAMILIES, key=lambda family: fits[templates[_FAMILIES.index(family)]].deviance)[:2]
-
-            def with_anisotropy(family: tuple[str, float]) -> tuple[Model, Fitted]:
-                template = candidate(*family, anisotropic=True)
-                return template, likelihood.fit(
-                    template, np.insert(fits[templates[_FAMILIES.index(family)]].vector, 1, [0, 0])
-                )
-
-            fits.update(parallel_map(with_anisotropy, leaders))
-        penalty = min(math.log(max(likelihood.count, 3)), _MOST_PENALTY)
-        tried = [
-            (of, f.model, f.deviance + penalty * _free_count(of)) for of, f in fits.items() if f.deviance < INVALID
-        ]
-        if not tried:
+        tried = choose(likelihood) if self._template is None else [likelihood.fit(self._template)[:2]]
+        if not tried or tried[0][1] >= INVALID:
             return None
         how = tr("Fitted the variogram by restricted likelihood.")
         approximately = tr("Fitted the variogram by restricted likelihood, summed over local blocks of samples.")
@@ -203,10 +197,10 @@ class _Fitter:
                 )
             return Fit(regress_spherical(lags, self._monitor), method, 3)
         kinds = (False, True) if directions >= 3 else (False,)
-        templates = [template] if template else [candidate(*family, kind) for family in _FAMILIES for kind in kinds]
+        templates = [template] if template else [candidate(*family, kind) for family in FAMILIES for kind in kinds]
         tried = []
         for each in templates:
             model, squares = fit_to_lags(each, lags, method, self._scales)
-            tried.append((each, model, count * math.log(squares + 1e-30) + 2 * _free_count(each)))
+            tried.append((model, count * math.log(squares + 1e-30) + 2 * _fitted_count(each)))
         self._monitor.info(tr("Fitted the variogram by least squares ({method}).").format(method=method))
-        return self._chosen(method, tried)
+        return self._chosen(method, sorted(tried, key=lambda entry: entry[1]))

@@ -18,7 +18,7 @@ from .free_values import FreeShape, Scales
 from .model import Model
 
 INVALID = 1e12
-_LOWEST_SILL = math.log(1e-6)
+_LOWEST_SILL = math.log(1e-12)
 
 
 class Fitted(NamedTuple):
@@ -32,7 +32,6 @@ class Likelihood:
         self._scales = scales
         blocks, samples = blocks_of(problem), problem.samples
         self._is_target, self._evidence = blocks.is_target, blocks.evidence
-        self.count = float(blocks.is_target.sum() * blocks.evidence)
         self.is_exact = len(blocks.members) == 1 and problem.faults is None
         present, size = blocks.members >= 0, blocks.members.shape[1]
         used, index = np.unique(np.maximum(blocks.members, 0), return_inverse=True)
@@ -108,7 +107,8 @@ class Likelihood:
         def objective(vector: np.ndarray) -> float:
             return self._deviance(model_of(vector), rescale, bordered)[0]
 
-        if start is None:
+        starts = [] if start is None else [start]
+        if not starts:
             is_jump = np.array([template.structures[index].is_jump for index in sills], bool)
             near = scales.spacing / scales.diagonal
             tries = [
@@ -117,8 +117,9 @@ class Likelihood:
                 for angle in shape.start_angles
                 for level in ((0,) if rescale else (-2, -7))
             ]
-            start = min(tries, key=objective)
-        vector, deviance = _minimised(objective, start, shape.bounds + [(2 * _LOWEST_SILL, 25.0)] * len(sills))
+            starts = sorted(tries, key=objective)[: len(template.continuous) ** 2 or 1]  # nested ones have local optima
+        limits = shape.bounds + [(_LOWEST_SILL, 25.0)] * len(sills)
+        vector, deviance = min((_minimised(objective, each, limits) for each in starts), key=lambda found: found[1])
         for slot in range(count, len(vector)):  # a sill that the data cannot tell from 0 is 0
             without = np.where(np.arange(len(vector)) == slot, -np.inf, vector)
             if vector[slot] < -3 and objective(without) <= deviance + 0.01:

@@ -133,12 +133,14 @@ class Model:
         angles = np.radians(np.arange(0, 180, 7.5) if direction is None else [direction])
         return self.gamma(np.outer(distances, np.cos(angles)), np.outer(distances, np.sin(angles))).mean(1)
 
-    def rounded_where_free_in(self, template: Model) -> Model:
-        """Six digits keep a fitted model's text short. What the user wrote stays as written."""
+    def tidied(self, template: Model | None) -> Model:
+        """Six digits keep a fitted model's text short. What the user wrote in the template stays as written."""
         structures = []
-        for structure, written in zip(self.structures, template.structures):
-            structure = structure.normalised()
-            structures.append(structure.but(**{n: rounded(getattr(structure, n)) for n in written.free}).normalised())
+        for index, structure in enumerate(s.normalised() for s in self.structures):
+            fitted = template.structures[index].free if template else VALUES
+            structures.append(
+                structure.but(**{name: rounded(getattr(structure, name)) for name in fitted}).normalised()
+            )
         return Model(tuple(structures))
 
     def conventions(self) -> list[str]:
@@ -146,14 +148,12 @@ class Model:
         lines = []
         for structure in self.continuous:
             if structure.ratio != 1:
-                message = tr("The {name} structure is longest at {angle:.1f}° from east (azimuth {azimuth:.1f}°).")
-                lines.append(
-                    message.format(name=structure.name, angle=structure.angle, azimuth=azimuth(structure.angle))
-                )
+                message = tr("Values are most alike along {angle:.1f}° from east (azimuth {azimuth:.1f}°).")
+                lines.append(message.format(angle=structure.angle, azimuth=azimuth(structure.angle)))
             if structure.gstat_range != structure.range:
                 message = tr("The {name} structure's practical range is {range:.6g}; gstat's parameter is {gstat:.6g}.")
                 lines.append(message.format(name=structure.name, range=structure.range, gstat=structure.gstat_range))
-        return lines
+        return list(dict.fromkeys(lines))
 
     def warn_of_flaws(self, monitor: Monitor) -> None:
         for structure in self.continuous:

@@ -1,0 +1,93 @@
+"""The automatic model: candidates fitted by likelihood, then averaged as far as the data leave a doubt.
+
+Picking the single best candidate is a gamble on small data. So the anisotropy is the candidates'
+weighted mean, which shrinks a doubtful one towards none; and where neither a rough nor a smooth
+structure clearly wins, the model has a share of each.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..runner import parallel_map
+from .free_values import candidate
+from .likelihood import INVALID, Fitted, Likelihood
+from .model import Model, Structure
+
+Family = tuple[str, float]  # a shape and its smoothness
+_ROUGH = [("spherical", 0.0), ("exponential", 0.0)]
+_SMOOTH = [("matern", 1.5), ("matern", 2.5)]
+FAMILIES = _ROUGH + _SMOOTH
+_COST_OF_A_VALUE = 4.0  # in deviance
+# Real data are not Gaussian, so their likelihood is too sure of itself. Weights use its cube root.
+_TEMPER = 3.0
+_LEAST_RATIO = 1.15
+_LEAST_SHARE = 0.12
+_HOPELESS = 150.0  # so far behind the best that anisotropy will hardly save it
+
+
+def _weights(scores: Sequence[float]) -> np.ndarray:
+    weights = np.exp((min(scores) - np.array(scores)) / (2 * _TEMPER))
+    return weights / weights.sum()
+
+
+def _score(fit: Fitted) -> float:
+    """Smoother structures overshoot more when they are wrong, so they start a little behind."""
+    longest = fit.model.longest
+    values = 1 + 2 * bool(fit.model.continuous) + 2 * (longest.ratio != 1)
+    return fit.deviance + _COST_OF_A_VALUE * values + max(longest.parameter - 0.5, 0)
+
+
+def choose(likelihood: Likelihood) -> list[tuple[Model, float]]:
+    """The chosen model first, then the rejected candidates, each with its score. Empty if none is valid."""
+    *fits, nugget = parallel_map(
+        likelihood.fit, [*(candidate(*family) for family in FAMILIES), Model((Structure("nugget"),))]
+    )
+    isotropic = dict(zip(FAMILIES, fits))
+    hopeful = [
+        family
+        for family in FAMILIES
+        if isotropic[family].deviance < min(min(f.deviance for f in fits) + _HOPELESS, INVALID)
+    ]
+
+    def stretched(family: Family) -> Fitted:
+        return likelihood.fit(candidate(*family, anisotropic=True), np.insert(isotropic[family].vector, 1, [0, 0]))
+
+    anisotropic = dict(zip(hopeful, parallel_map(stretched, hopeful)))
+    ranked = sorted((fit for fit in (*fits, *anisotropic.values(), nugget) if fit.deviance < INVALID), key=_score)
+    if ranked and ranked[0] is not nugget:
+        chosen = _averaged(likelihood, {family: isotropic[family] for family in hopeful}, anisotropic)
+        rejected = [(fit.model, _score(fit)) for fit in ranked if fit.model != chosen]
+        return [(chosen or ranked[0].model, _score(ranked[0])), *rejected[chosen is None :]]
+    return [(fit.model, _score(fit)) for fit in ranked]
+
+
+def _averaged(
+    likelihood: Likelihood, isotropic: dict[Family, Fitted], anisotropic: dict[Family, Fitted]
+) -> Model | None:
+    weights = _weights([_score(fit) for fit in (*anisotropic.values(), *isotropic.values())])
+    stretch = sum(weight * fit.vector[1:3] for weight, fit in zip(weights, anisotropic.values())) + np.zeros(2)
+    ratio, angle = math.exp(math.hypot(*stretch)), math.degrees(math.atan2(stretch[1], stretch[0])) / 2
+
+    def at_mean_anisotropy(family: Family) -> Fitted:
+        jump, structure = candidate(*family).structures
+        start = np.delete(anisotropic[family].vector, [1, 2]) + np.array([math.log(ratio) / 2, 0])
+        return likelihood.fit(Model((jump, structure.but(ratio=ratio, angle=angle))), start)
+
+    fits = isotropic if ratio < _LEAST_RATIO else dict(zip(isotropic, parallel_map(at_mean_anisotropy, isotropic)))
+    fits = {family: fit for family, fit in fits.items() if fit.deviance < INVALID}
+    if not fits:
+        return None
+    shares = dict(zip(fits, _weights([_score(fit) for fit in fits.values()])))
+    parts = []
+    for kind in (_ROUGH, _SMOOTH):
+        share = float(sum(shares.get(family, 0) for family in kind))
+        if share >= _LEAST_SHARE:
+            parts.append((share, fits[max(kind, key=lambda family: shares.get(family, 0))].model))
+    if len(parts) == 1:
+        return parts[0][1]
+    nugget = Structure("nugget", sum(share * model.jump for share, model in parts))
+    return Model((nugget, *(model.longest.but(sill=share * model.partial_sill) for share, model in parts)))
