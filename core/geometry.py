@@ -86,6 +86,17 @@ def inside_hull(hull: np.ndarray, xy: np.ndarray, tolerance: float) -> np.ndarra
     return cross(along[edge], xy - corners[edge]) >= -tolerance
 
 
+def beyond_hull(hull: np.ndarray, xy: np.ndarray) -> np.ndarray:
+    """How far each point lies outside the line of any edge; 0 inside."""
+    beyond = np.zeros(len(xy))
+    outside = np.flatnonzero(~inside_hull(hull, xy, 0))
+    points, farthest = xy[outside], np.zeros(len(outside))
+    for corner, along in zip(hull, unit(np.roll(hull, -1, 0) - hull)) if len(outside) else ():
+        np.maximum(farthest, cross(points - corner, along), out=farthest)
+    beyond[outside] = farthest
+    return beyond
+
+
 def squared_distances(
     ax: np.ndarray, ay: np.ndarray, bx: np.ndarray, by: np.ndarray, tolerance: float = 0.0
 ) -> np.ndarray:

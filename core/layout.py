@@ -104,6 +104,20 @@ def lie_along_lines(tree: Any) -> bool:
     return bool(np.mean(spread[:, 0] < 0.04 * spread[:, 1]) > 0.35)
 
 
+def share_on_tracks_along(tree: Any, angle: float) -> float:
+    """The share of samples that are evenly spaced steps of a straight track in about this direction.
+
+    A square lattice has no tracks, since its samples are such steps in two directions at once.
+    """
+    if tree.n < 50:
+        return 0.0
+    own = probes(tree.data)
+    steps = (tree.data[tree.query(own, 5)[1][:, 1:]] - own[:, None]) @ [1, 1j]
+    is_step = (np.abs(steps[:, :, None] + steps[:, None]) < 0.15 * np.abs(steps)[:, :, None]).any(2)
+    along = np.abs(np.sin(np.angle(steps) - np.radians(angle))) < 0.2
+    return float(np.mean((is_step & along).any(1) & ~(is_step & ~along).any(1)))
+
+
 def lie_in_clusters(tree: Any) -> bool:
     """True where samples are far closer to each other than the map's places are to them."""
     return tree.n >= 20 and gap_radius(tree) > 4 * typical_reach(tree)

@@ -142,6 +142,11 @@ class Problem:
             sizes += np.bincount(pairs[:, 0], minlength=count)
         return sizes
 
+    @property
+    def smallest_region(self) -> int:
+        """An automatic search must not ask for more samples than this, or a block would be left blank."""
+        return int(self.region_sizes[self.region_sizes > 0].min())
+
     def localised(self, places: Places) -> tuple[Places, np.ndarray]:
         """The places in this problem's coordinates, and which of them can have an estimate."""
         xy = places.xy - self.origin

@@ -6,8 +6,8 @@ from typing import Any, cast
 
 import numpy as np
 
-from ..core.exploration import Exploration
 from ..core.colours import colour_range
+from ..core.exploration import Exploration
 from ..core.grid import Grid
 from ..core.layout import probes
 from ..core.regression import Regression

@@ -32,7 +32,7 @@ RECIPES = {
 EXACT = [
     name
     for name in RECIPES
-    if name.split()[0] not in "indicatorkriging movingaverage polynomial localpolynomial datametrics".split()
+    if name.split()[0] not in ["indicatorkriging", "movingaverage", "polynomial", "localpolynomial", "datametrics"]
 ]
 FAULTS = Lines(faults=[np.array([[31.0, 5], [42, 33], [36, 61]]), np.array([[42.0, 33], [77, 41]])])
 BOTH = Lines(FAULTS.faults, [np.array([[10.0, 20, 10.5], [60, 12, 10.2], [90, 25, 11]])])

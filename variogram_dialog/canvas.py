@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import Any, Callable
 
-
 from qgis.PyQt.QtGui import QPalette
 
 try:

@@ -71,7 +71,7 @@ class Lattice:
         # Without any tension, a block with fewer than three samples could tilt freely.
         tension = max(tension, 1e-4 / max(self.columns, self.rows) ** 2)
         edge = max(bending, 1e-3) * min(boundary_tension / max(1 - boundary_tension, 1e-9), _STIFFEST_EDGE)
-        pull_east, pull_south = np.full((2, self.rows, self.columns), tension)
+        pull_east, pull_south = np.full((2, self.rows, self.columns), float(tension))
         pull_east[:, [0, -2]] += edge / width
         pull_south[[0, -2]] += edge / height
         differences = [

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..anisotropy import Anisotropy
 from ..estimator import Estimator, Local, LocalEstimator
+from ..layout import lie_along_lines
 from ..monitor import Monitor
 from ..problem import Problem
 from ..samples import Places
@@ -20,6 +21,7 @@ from ..surface import Method, ValueMethod
 from ..text import tr
 
 _POINTS = 32
+_ALL_SAMPLES_UP_TO = 200
 # Stands for a squared distance of 0: its weight swamps all others, and still cannot overflow.
 AT_SAMPLE = 1e-150
 
@@ -46,7 +48,10 @@ class InverseDistance(ValueMethod):
 
     def _fit(self, problem: Problem, monitor: Monitor) -> tuple[Method, Estimator]:
         self.search.warn_if_unlike(self.anisotropy.frame, monitor)
-        search = self.search.completed(problem, _POINTS, monitor)
+        search = self.search
+        if search == Search() and len(problem.samples) <= _ALL_SAMPLES_UP_TO and not lie_along_lines(problem.tree):
+            search = search.announce(Search(max_points=0), monitor)  # a window would leave seams
+        search = search.completed(problem, _POINTS, monitor)
         return self.but(search=search), _Weighted(Finder(problem, search, self.anisotropy.frame), self)
 
     def candidates(self, problem: Problem) -> Iterator[Method]:

@@ -10,6 +10,8 @@ import numpy as np
 
 from ..drift import Drift, monomials
 from ..estimator import Estimator, Local, LocalEstimator
+from ..formats.numbers import rounded
+from ..layout import gap_radius, lie_along_lines, typical_reach
 from ..monitor import Monitor
 from ..problem import Problem
 from ..ragged import count_true
@@ -37,7 +39,14 @@ class LocalPolynomial(ValueMethod):
     search: Search = group(Search)
 
     def _fit(self, problem: Problem, monitor: Monitor) -> tuple[Method, Estimator]:
-        search = self.search.completed(problem, _POINTS_BY_DEGREE[self.degree], monitor)
+        search, points, tree = self.search, _POINTS_BY_DEGREE[self.degree], problem.tree
+        if lie_along_lines(tree):
+            points += 100  # a fit must span several lines
+        elif search == Search() and problem.smallest_region > points:
+            # A fixed radius gives a smooth surface; one that follows the farthest sample leaves creases.
+            radius = rounded(max(1.3 * typical_reach(tree, points), 3 * gap_radius(tree)), 3)
+            search = search.announce(Search(radius, max_points=8 * points, min_points=points, grow=True), monitor)
+        search = search.completed(problem, points, monitor)
         return self.but(search=search), _LocalFit(Finder(problem, search), self)
 
     def candidates(self, problem: Problem) -> Iterator[Method]:

@@ -10,6 +10,7 @@ import numpy as np
 from ..anisotropy import Anisotropy, into_frame
 from ..drift import Drift, monomials
 from ..estimator import Estimator, Local, LocalEstimator
+from ..geometry import beyond_hull, convex_hull
 from ..monitor import Monitor
 from ..problem import Problem
 from ..ragged import slices
@@ -26,6 +27,7 @@ from .inverse_distance import AT_SAMPLE, smoothing_setting
 from .local_polynomial import normal_equations
 
 _SAMPLES_AT_ONCE = 8192
+_DOUBT = 30
 
 
 @dataclass(frozen=True)
@@ -78,11 +80,24 @@ def _weights(found: Neighbourhoods, smoothing: float) -> np.ndarray:
     return inverse
 
 
+def _tamed(found: Neighbourhoods, weights: np.ndarray, quadratics: np.ndarray, beyond: np.ndarray) -> np.ndarray:
+    """Outside the hull, quadratics that disagree give way to the mean of their samples. Those that agree stand."""
+
+    def mean_and_variance(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        mean = (weights * values).sum(-1)
+        return mean, (weights * (values - mean[..., None]) ** 2).sum(-1)
+
+    (blend, disagreement), (mean, spread) = mean_and_variance(quadratics), mean_and_variance(found.values[:, None])
+    doubt = _DOUBT * beyond**2 / found.farthest(found.squared) * disagreement
+    return np.where(doubt > 0, mean + (blend - mean) * spread / (spread + doubt), blend)
+
+
 class _Blend(LocalEstimator):
     def __init__(self, problem: Problem, method: Shepard) -> None:
         self._frame, self._smoothing = method.anisotropy.frame, method.smoothing
         super().__init__(Finder(problem, method.ellipse.nearest(method.weight_points), self._frame))
         self._neighbours = Finder(problem, Search(max_points=method.quadratic_points + 1), self._frame)
+        self._hull = convex_hull(problem.samples.xy)
         count = len(problem.samples)
         self._slopes, self.lowered = np.empty((count, 5)), 0
         parts = list(slices(count, _SAMPLES_AT_ONCE))
@@ -107,18 +122,26 @@ class _Blend(LocalEstimator):
         return slopes, lowered
 
     def estimate(self, found: Neighbourhoods, places: Places) -> Local:
-        return Local(self._blended(found, self._slopes[found.index]))
+        beyond = beyond_hull(self._hull, places.xy[found.places.ravel()]).reshape(found.places.shape)
+        return Local(self._blended(found, self._slopes[found.index], beyond))
 
-    def _blended(self, found: Neighbourhoods, slopes: np.ndarray) -> np.ndarray:
+    def _blended(self, found: Neighbourhoods, slopes: np.ndarray, beyond: np.ndarray) -> np.ndarray:
+        """`beyond` is how far each place lies outside the samples' hull."""
         weights = _weights(found, self._smoothing)
         all_on_edge = weights.max(-1) * found.farthest(found.squared) < 1e-18
         weights[all_on_edge] = found.used[all_on_edge]
         # Each quadratic is rewritten about the group's centre, so that the blend is one matrix product.
         (u, v), (a, b, c, d, e) = into_frame(found.x, found.y, self._frame), np.moveaxis(slopes, -1, 0)
         constant = found.values + u * (c * u + d * v - a) + v * (e * v - b)
-        total, *factors = found.weighted_sums(weights, constant, a - 2 * c * u - d * v, b - d * u - 2 * e * v, c, d, e)
-        terms = monomials(*into_frame(found.place_x, found.place_y, self._frame), 2)
-        return sum(factor * term for factor, term in zip(factors, terms)) / total
+        factors = np.stack([constant, a - 2 * c * u - d * v, b - d * u - 2 * e * v, c, d, e], -1)
+        terms = np.stack(monomials(*into_frame(found.place_x, found.place_y, self._frame), 2), -1)
+        weights /= weights.sum(-1, keepdims=True)
+        estimate = np.einsum("gnt,gnt->gn", weights @ factors, terms)
+        rows = np.flatnonzero(beyond.any(1))
+        if len(rows):
+            quadratics = terms[rows] @ factors[rows].transpose(0, 2, 1)
+            estimate[rows] = _tamed(found.groups(rows), weights[rows], quadratics, beyond[rows])
+        return estimate
 
     def can_leave_out(self, withheld: Withheld) -> bool:
         return withheld.is_leave_one_out
@@ -126,12 +149,17 @@ class _Blend(LocalEstimator):
     def leave_out(self, places: Places, withheld: Withheld) -> Prediction:
         """The neighbours' quadratics are fitted again, without the sample."""
         withheld = Withheld(self.finder.problem.tree.query(places.xy)[1])  # breaklines have changed the numbering
-        result = Prediction.empty(len(places))
+        result, beyond = Prediction.empty(len(places)), np.zeros(len(places))
+        xy = self.finder.problem.samples.xy
+        for corner in np.flatnonzero(np.isin(places.xy @ [1, 1j], self._hull @ [1, 1j]) & (len(xy) > 1)):
+            beyond[corner] = beyond_hull(convex_hull(np.delete(xy, withheld.samples[corner], 0)), places.xy[[corner]])[
+                0
+            ]
         for batch in self.finder.find(places, withheld):
             found = batch.singly(batch.places >= 0)
             used, slopes = found.used[:, 0], np.zeros((*found.index.shape, 5))
             missing = np.broadcast_to(withheld.samples[found.places], used.shape)[used]
             slopes[used] = self._quadratics(found.index[used], Withheld(missing))[0]
             with np.errstate(divide="ignore", invalid="ignore"):
-                result.estimate[found.places] = self._blended(found, slopes)
+                result.estimate[found.places] = self._blended(found, slopes, beyond[found.places])
         return result

@@ -110,7 +110,7 @@ class Search(Ellipse):
             chosen = self.but(
                 radius=rounded(max(4 * gap_radius(problem.tree), typical_reach(problem.tree, points)), 3),
                 max_points=0,
-                min_points=self.min_points or points // 4,
+                min_points=self.min_points or min(points // 4, problem.smallest_region),
                 sectors=_SECTORS_FOR_LINES,
                 max_per_sector=math.ceil(points / _SECTORS_FOR_LINES),
                 grow=True,

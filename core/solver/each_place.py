@@ -12,7 +12,7 @@ from .cholesky import products, whiten_in_lockstep, whitening
 from .embedding import embedded
 from .system import System, Targets
 
-_FADE_FROM = 0.5
+_FADE_FROM = 0.4
 _LOCKSTEP_UP_TO = 96
 
 
@@ -55,8 +55,10 @@ def _fading(system: System, distance: np.ndarray, used: np.ndarray, full: np.nda
 
     A sample then has no influence at the moment it enters or leaves, so the surface has no seams.
     """
-    nearest = np.where(used, distance, np.inf).min(1, keepdims=True)
-    width = np.maximum(distance.max(1, keepdims=True) - nearest, 0)
+    # Means of several distances, since any one has kinks where samples change rank, which a hillshade shows.
+    ordered, quarter = np.sort(distance), max(1, distance.shape[1] // 4)
+    nearest = ordered[:, :quarter].mean(1, keepdims=True)
+    width = ordered[:, -quarter:].mean(1, keepdims=True) - nearest
     position = np.nan_to_num((distance - nearest) / width)
     fade = np.clip((position - _FADE_FROM) / (1 - _FADE_FROM), 0, 1 - 1e-4) * (used & full[:, None])
     return system.kernel.variation(width) * fade**4 / (1 - fade) ** 2, used * (1 - fade**2)

@@ -12,13 +12,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..geometry import bounds, diagonal, length, point_tree
-from ..layout import one_per_square, typical_reach
+from ..layout import lie_along_lines, one_per_square, typical_reach
 from ..ragged import compact
 
-_OVERLAP = 0.18  # beyond each side, as a share of the side
-_SUPPORT = 0.5 + _OVERLAP
+# Beyond each side, as a share of the side. Patches along lines differ more, so they need a wider blend.
+_OVERLAP, _OVERLAP_ON_LINES = 0.2, 0.45
 _MOST_INSIDE = 44  # samples in the circle about a patch's support
-_NEAREST = 64
+_BEYOND = 20  # more of the nearest samples, for the edges
 # Where the nearest samples lie to one side, a patch also takes this many from samples thinned to
 # squares of its own side times 2 to this power.
 _FARTHER = {-2: 48, -1: 32, 0: 20, 1: 16, 2: 12, 3: 12}
@@ -39,7 +39,10 @@ class PatchLayout:
     def __init__(self, tree: Any) -> None:
         self._tree, xy = tree, tree.data
         self._corner = bounds(xy)[0]
-        self._base = 0.84 * typical_reach(tree, _MOST_INSIDE) / (_SUPPORT * math.sqrt(2))
+        self._on_lines = lie_along_lines(tree)
+        self._support = 0.5 + (_OVERLAP_ON_LINES if self._on_lines else _OVERLAP)
+        self._inside = _MOST_INSIDE * (1 + self._on_lines)
+        self._base = 0.84 * typical_reach(tree, self._inside) / (self._support * math.sqrt(2))
         self._top = math.ceil(math.log2(diagonal(xy) / self._base))
         self._thinned: dict[int, tuple[Any, np.ndarray]] = {}
         index = np.arange(len(xy))
@@ -55,7 +58,7 @@ class PatchLayout:
         at = xy - self._corner
         pairs, centres, levels, count = [], [], [], 0
         for level, cells in self._patches_near(at):
-            place, patch, weight = _pairs(at / self._side(level), cells)
+            place, patch, weight = _pairs(at / self._side(level), cells, self._support)
             pairs.append((place, patch + count, weight))
             centres.append((cells + 0.5) * self._side(level) + self._corner)
             levels.append(np.full(len(cells), level))
@@ -77,13 +80,13 @@ class PatchLayout:
         while len(cells):
             side = self._side(level)
             centres = (cells + 0.5) * side
-            near = ((centres >= low - _SUPPORT * side) & (centres <= high + _SUPPORT * side)).all(1)
+            near = ((centres >= low - self._support * side) & (centres <= high + self._support * side)).all(1)
             if len(cells) > len(at) / 8:  # scattered places: most squares hold none
                 places = places or point_tree(at)
-                near &= np.isfinite(places.query(centres, p=np.inf, distance_upper_bound=_SUPPORT * side)[0])
+                near &= np.isfinite(places.query(centres, p=np.inf, distance_upper_bound=self._support * side)[0])
             cells, centres = cells[near], centres[near]
-            reach = self._tree.query(centres + self._corner, [_MOST_INSIDE + 1])[0][:, 0]
-            is_patch = (reach > _SUPPORT * math.sqrt(2) * side) | (level == _FINEST_LEVEL)
+            reach = self._tree.query(centres + self._corner, [self._inside + 1])[0][:, 0]
+            is_patch = (reach > self._support * math.sqrt(2) * side) | (level == _FINEST_LEVEL)
             if is_patch.any():
                 found.append((level, cells[is_patch]))
             cells = (2 * cells[~is_patch, None] + [[0, 0], [1, 0], [0, 1], [1, 1]]).reshape(-1, 2)
@@ -92,11 +95,12 @@ class PatchLayout:
 
     def members(self, centres: np.ndarray, levels: np.ndarray) -> np.ndarray:
         """[patch, sample], padded at the end with -1."""
-        distance, nearest = self._tree.query(centres, _NEAREST)
+        distance, nearest = self._tree.query(centres, self._inside + _BEYOND)
         offsets = (self._tree.data[nearest] - centres[:, None]) / distance[:, -1, None, None]
         offsets -= offsets.mean(1, keepdims=True)
         # Samples that fill their circle have a variance of 1/4 in every direction.
-        lopsided = np.linalg.eigvalsh(offsets.transpose(0, 2, 1) @ offsets)[:, 0] < 0.13 * _NEAREST
+        lopsided = np.linalg.eigvalsh(offsets.transpose(0, 2, 1) @ offsets)[:, 0] < 0.13 * nearest.shape[1]
+        lopsided |= self._on_lines
         if not lopsided.any():
             return nearest
         farther = np.full((len(centres), sum(_FARTHER.values())), -1)
@@ -112,7 +116,7 @@ class PatchLayout:
         return np.where(filled, np.take_along_axis(every, columns, 1), -1)
 
 
-def _pairs(at: np.ndarray, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _pairs(at: np.ndarray, cells: np.ndarray, support: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """(place, cell, weight) for places in units of the side. A place meets its own square and up to three more."""
     low, high = bounds(cells)
     x, y = at[:, 0] - (low[0] - 2), at[:, 1] - (low[1] - 2)
@@ -125,7 +129,7 @@ def _pairs(at: np.ndarray, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray, n
     def blend(position: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         own = np.floor(position)
         offset = position - own - 0.5
-        step = np.minimum((_SUPPORT - np.abs(offset)) / (2 * _OVERLAP), 1)
+        step = np.minimum((support - np.abs(offset)) / (2 * support - 1), 1)
         return own, np.sign(offset), step * step * (3 - 2 * step)
 
     (column, east, weight_x), (row, north, weight_y) = blend(x[inside]), blend(y[inside])

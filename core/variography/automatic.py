@@ -41,7 +41,7 @@ def _score(fit: Fitted) -> float:
     return fit.deviance + _COST_OF_A_VALUE * values + max(longest.parameter - 0.5, 0)
 
 
-def choose(likelihood: Likelihood) -> list[tuple[Model, float]]:
+def choose(likelihood: Likelihood, anisotropy: bool = True) -> list[tuple[Model, float]]:
     """The chosen model first, then the rejected candidates, each with its score. Empty if none is valid."""
     *fits, nugget = parallel_map(
         likelihood.fit, [*(candidate(*family) for family in FAMILIES), Model((Structure("nugget"),))]
@@ -56,7 +56,7 @@ def choose(likelihood: Likelihood) -> list[tuple[Model, float]]:
     def stretched(family: Family) -> Fitted:
         return likelihood.fit(candidate(*family, anisotropic=True), np.insert(isotropic[family].vector, 1, [0, 0]))
 
-    anisotropic = dict(zip(hopeful, parallel_map(stretched, hopeful)))
+    anisotropic = dict(zip(hopeful, parallel_map(stretched, hopeful))) if anisotropy else {}
     ranked = sorted((fit for fit in (*fits, *anisotropic.values(), nugget) if fit.deviance < INVALID), key=_score)
     if ranked and ranked[0] is not nugget:
         chosen = _averaged(likelihood, {family: isotropic[family] for family in hopeful}, anisotropic)

@@ -13,7 +13,7 @@ from ..drift import Drift
 from ..errors import InputError
 from ..formats.numbers import rounded
 from ..geometry import diagonal, point_tree
-from ..layout import typical_reach
+from ..layout import share_on_tracks_along, typical_reach
 from ..monitor import Monitor, quiet
 from ..problem import Problem
 from ..text import tr
@@ -109,8 +109,8 @@ class _Fitter:
         self._monitor, self._lags = monitor, lags
         samples = problem.samples
         middle = max(0, len(samples) // 2 - 100_000)  # of a huge set, one compact part tells the spacing
-        tree = problem.tree if len(samples) <= 200_000 else point_tree(samples.xy[middle : middle + 200_000])
-        self._scales = Scales(typical_reach(tree, 2), diagonal(samples.xy) or 1.0, float(samples.values.var()))
+        self._tree = problem.tree if len(samples) <= 200_000 else point_tree(samples.xy[middle : middle + 200_000])
+        self._scales = Scales(typical_reach(self._tree, 2), diagonal(samples.xy) or 1.0, float(samples.values.var()))
 
     def fit(self, method: str) -> Fit:
         samples = self._problem.samples
@@ -168,6 +168,14 @@ class _Fitter:
         tried = choose(likelihood) if self._template is None else [likelihood.fit(self._template)[:2]]
         if not tried or tried[0][1] >= INVALID:
             return None
+        longest = tried[0][0].longest
+        if self._template is None and longest.ratio > 2 and share_on_tracks_along(self._tree, longest.angle) > 0.15:
+            message = tr(
+                "Values are most alike along the survey lines ({angle:.0f}°), which more likely shows mis-ties between "
+                "lines than the ground. The model is kept isotropic; write ratio=? and angle=? in MODEL to overrule that."
+            )
+            self._monitor.info(message.format(angle=longest.angle % 180))
+            tried = choose(likelihood, anisotropy=False)
         how = tr("Fitted the variogram by restricted likelihood.")
         approximately = tr("Fitted the variogram by restricted likelihood, summed over local blocks of samples.")
         self._monitor.info(how if likelihood.is_exact else approximately)
