@@ -20,7 +20,8 @@ class ApplyRecipe(GriddingAlgorithm):
     manual_page = "automation"
     title = tr("Apply recipe")
     summary = tr(
-        "Grids with the method and settings of a recipe, such as “idw POWER=3 MAX_POINTS=12”. Every gridding run returns "
+        "Grids with the method and settings of a recipe, such as “idw POWER=3 MAX_POINTS=12”. Every gridding run "
+        "returns "
         "its own recipe, and Compare methods returns the best."
     )
 

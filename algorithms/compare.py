@@ -31,7 +31,8 @@ class Compare(Algorithm):
     key, section, manual_page = "compare", "validation", "validation"
     title = tr("Compare methods")
     summary = tr(
-        "Tunes every method, scores all on the same held-out points and ranks them. Give its best recipe to Apply recipe "
+        "Tunes every method, scores all on the same held-out points and ranks them. Give its best recipe to Apply "
+        "recipe "
         "to make the map."
     )
 

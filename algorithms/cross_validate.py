@@ -36,7 +36,8 @@ class CrossValidate(Algorithm):
     key, section, manual_page = "crossvalidate", "validation", "validation"
     title = tr("Cross-validate")
     summary = tr(
-        "Estimates samples from the others, to show how far a map can be trusted and, for kriging, whether its error map "
+        "Estimates samples from the others, to show how far a map can be trusted and, for kriging, whether its error "
+        "map "
         "is true. For survey lines or clusters, hold out whole groups or blocks."
     )
 

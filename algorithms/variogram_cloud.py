@@ -25,7 +25,8 @@ class VariogramCloud(Algorithm):
     key, section, manual_page = "variogramcloud", "variography", "variography"
     title = tr("Variogram cloud")
     summary = tr(
-        "Half the squared difference of each pair of samples, against its distance. Short lines with high values point to "
+        "Half the squared difference of each pair of samples, against its distance. Short lines with high values "
+        "point to "
         "outliers, typing errors and unmapped faults."
     )
 

@@ -29,15 +29,20 @@ _PUBLIC = {
 _GSTAT = """
     read <- function(path) { rows <- read.table(path, col.names = c("x", "y", "v")); coordinates(rows) <- ~x + y; rows }
     train <- read(arguments[1]); test <- read(arguments[2]); lags <- variogram(v ~ 1, train)
-    fits <- lapply(list(vgm(NA, "Sph", NA, NA), vgm(NA, "Exp", NA, NA), vgm(NA, "Mat", NA, NA, kappa = 1.5)), function(start) tryCatch(
-        suppressWarnings(fit.variogram(lags, start)), error = function(e) NULL))
-    fits <- Filter(function(fit) !is.null(fit) && all(fit$range >= 0) && all(fit$psill >= 0), fits)
-    for (fit in fits[order(sapply(fits, attr, "SSErr"))]) {
-        kriged <- krige(v ~ 1, train, test, fit, debug.level = 0)
-        if (!anyNA(kriged$var1.pred)) break
+    best <- function(...) {
+        fit <- function(start) tryCatch(suppressWarnings(fit.variogram(lags, start)), error = function(e) NULL)
+        fits <- Filter(function(m) !is.null(m) && all(m$range >= 0) && all(m$psill >= 0), lapply(list(...), fit))
+        for (model in fits[order(sapply(fits, attr, "SSErr"))]) {
+            kriged <- krige(v ~ 1, train, test, model, debug.level = 0)
+            if (!anyNA(kriged$var1.pred)) return(kriged)
+        }
     }
+    shape <- function(name, ...) vgm(NA, name, NA, NA, ...)
+    usual <- best(shape("Sph"), shape("Exp"), shape("Gau"), shape("Mat"))
+    careful <- best(shape("Sph"), shape("Exp"), shape("Mat", kappa = 1.5))
     weighted <- idw(v ~ 1, train, test, debug.level = 0)
-    write.table(cbind(kriged$var1.pred, kriged$var1.var, weighted$var1.pred), arguments[3], row.names = FALSE, col.names = FALSE)
+    result <- cbind(usual$var1.pred, usual$var1.var, careful$var1.pred, weighted$var1.pred)
+    write.table(result, arguments[3], row.names = FALSE, col.names = FALSE)
 """
 
 
@@ -73,7 +78,7 @@ def splits() -> Iterator[tuple[str, list[Split]]]:
 
 
 def by_gstat(train: np.ndarray, test: np.ndarray) -> np.ndarray:
-    """Kriging's estimate and variance, and inverse distance."""
+    """The usual fit's estimate and variance, the estimate with no Gaussian model, and inverse distance."""
     with tempfile.TemporaryDirectory() as folder:
         paths = [Path(folder) / name for name in ("train", "test", "result")]
         np.savetxt(paths[0], train)
@@ -85,8 +90,8 @@ def by_gstat(train: np.ndarray, test: np.ndarray) -> np.ndarray:
 def _scores(train: np.ndarray, test: np.ndarray) -> list[float]:
     surface = core.Kriging().fit(core.Samples.from_arrays(*train.T), monitor=quiet())
     own = surface.predict(core.Places(test[:, :2]))
-    kriged, variance, weighted = by_gstat(train, test)
-    errors = [estimate - test[:, 2] for estimate in (own.estimate, kriged, weighted)]
+    kriged, variance, careful, weighted = by_gstat(train, test)
+    errors = [estimate - test[:, 2] for estimate in (own.estimate, kriged, careful, weighted)]
     # A test point on a sample has no interval: it counts as held when it is hit to the data's rounding.
     slack = 1e-3 * test[:, 2].std()
     held = [np.mean(np.abs(e) <= 1.96 * np.sqrt(np.abs(v)) + slack) for e, v in zip(errors, (own.variance, variance))]
@@ -94,14 +99,16 @@ def _scores(train: np.ndarray, test: np.ndarray) -> list[float]:
 
 
 def report() -> None:
-    print("| data | RMSE | gstat | inverse distance | ours ÷ gstat | in 95% interval | gstat's |\n|" + "---|" * 7)
+    print("| data | RMSE | ÷ gstat | ÷ careful gstat | ÷ inverse distance | in 95% interval | gstat's |")
+    print("|---" * 7 + "|")
     ratios = []
     for name, sets in splits():
-        scores = np.mean([_scores(*split) for split in sets], 0)
-        own, gstat, weighted = np.sqrt(scores[:3])
-        ratios.append(own / gstat)
-        print(
-            f"| {name} | {own:.4g} | {gstat:.4g} | {weighted:.4g} | {ratios[-1]:.3f} | {scores[3]:.1%} | {scores[4]:.1%} |",
-            flush=True,
-        )
-    print(f"\nGeometric mean of the ratios: {np.exp(np.mean(np.log(ratios))):.3f}. Worst: {max(ratios):.3f}.")
+        *squares, held, held_by_gstat = np.mean([_scores(*split) for split in sets], 0)
+        own, *others = np.sqrt(squares)
+        ratios.append(own / np.array(others))
+        print(f"| {name} | {own:.4g} | {_cells(ratios[-1])} | {held:.1%} | {held_by_gstat:.1%} |", flush=True)
+    print(f"| geometric mean | | {_cells(np.exp(np.log(ratios).mean(0)))} | | |")
+
+
+def _cells(ratios: np.ndarray) -> str:
+    return " | ".join(f"{ratio:.3f}" for ratio in ratios)

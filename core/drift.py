@@ -86,7 +86,7 @@ class Drift:
         `strict` stops wherever the samples are nearly in line, for a fit that will serve unknown places.
         """
         size = self.size
-        rows = [[gram[i][j] if j >= i else None for j in range(size + 1)] for i in range(size)]
+        rows: Any = [[gram[i][j] if j >= i else None for j in range(size + 1)] for i in range(size)]
         shortfall = list(shortfall)
         estimate: Any = 0.0
         added: Any = 0.0

@@ -59,7 +59,7 @@ def close_pairs(tree: Any, other: Any, radius: float) -> tuple[np.ndarray, np.nd
 
 
 def components(count: int, first: np.ndarray, second: np.ndarray, one_way: bool = False) -> np.ndarray:
-    """Labels the connected parts of a graph with the edges `first`–`second`: if `one_way`, those that reach each other."""
+    """Labels the connected parts of a graph. With `one_way` edges, the nodes that reach each other."""
     graph = sparse.coo_matrix((np.ones(len(first), bool), (first, second)), (count, count))
     return csgraph.connected_components(graph, directed=one_way, connection="strong")[1]
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -68,7 +68,7 @@ def _fit_block(basis: Basis, xy: np.ndarray, values: np.ndarray) -> BlockFit:
     size = float((high - low).max()) or 1.0
     centre, half_size, level = (low + high) / 2, np.maximum(high - low, 1e-3 * size) / 2, values.mean()
     count = len(basis.terms)
-    triangle = np.zeros((count + 1, count + 1))
+    triangle: Any = np.zeros((count + 1, count + 1))
     for part in slices(len(xy), _ROWS_AT_ONCE):
         checkpoint()
         rows = np.column_stack([basis.columns((xy[part] - centre) / half_size), values[part] - level])

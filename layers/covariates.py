@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from osgeo import gdal
 from qgis.core import QgsRasterLayer
@@ -21,7 +23,7 @@ class Covariate:
 
     def __init__(self, layer: QgsRasterLayer) -> None:
         self.name, self._crs = layer.name(), layer.crs()
-        self._dataset = gdal.Open(layer.source()) if layer.providerType() == "gdal" else None
+        self._dataset: Any = gdal.Open(layer.source()) if layer.providerType() == "gdal" else None
         if self._dataset is None or not self._dataset.RasterCount:
             raise InputError(
                 tr("The covariate {name} is not a raster file. Export it to one first.").format(name=self.name)

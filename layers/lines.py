@@ -114,7 +114,8 @@ def read_breaklines(
     if parts and not valued:
         raise InputError(
             tr(
-                "The breaklines have no values. Give BREAKLINE_VALUE or BREAKLINE_FIELD, or lines with Z. If they are barriers, give them as FAULTS."
+                "The breaklines have no values. Give BREAKLINE_VALUE or BREAKLINE_FIELD, or lines with Z. If they are "
+                "barriers, give them as FAULTS."
             )
         )
     if len(valued) < len(parts):
@@ -122,7 +123,8 @@ def read_breaklines(
     if valued and value is None and not field and not any(part[:, 2].any() for part in valued):
         monitor.warn(
             tr(
-                "Every Z of the breaklines is zero, which pulls the surface to 0. If they are barriers, give them as FAULTS."
+                "Every Z of the breaklines is zero, which pulls the surface to 0. If they are barriers, give them as "
+                "FAULTS."
             )
         )
     monitor.info(

@@ -6,8 +6,8 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from qgis.core import QgsCoordinateReferenceSystem as Crs
 from qgis.core import (
-    QgsCoordinateReferenceSystem,
     QgsCoordinateTransform,
     QgsCoordinateTransformContext,
     QgsCsException,
@@ -23,7 +23,6 @@ from ..core.ragged import slices
 from ..core.text import tr
 from .wkb import geometry_of
 
-Crs = QgsCoordinateReferenceSystem
 _FAR_IN_DIAGONALS = 10
 
 
@@ -109,7 +108,8 @@ class Plane:
         error = arc / math.sin(arc) - 1 if arc else 0.0
         if error > 0.02:
             message = tr(
-                "The samples span so much of the globe that the projection's scale error reaches {error:.1%} at their edge."
+                "The samples span so much of the globe that the projection's scale error reaches {error:.1%} at their "
+                "edge."
             )
             monitor.warn(message.format(error=error))
         return cls(crs, projection, context)

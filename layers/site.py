@@ -103,7 +103,7 @@ class Inputs:
                 [part, *(covariate.at(part[:, :2], plane.crs, plane) for covariate in self.covariates)]
             )
             known = np.isfinite(rows).all(1)
-            lost += np.count_nonzero(~known)
+            lost += int(np.count_nonzero(~known))
             covered += [run for run in np.split(rows, np.flatnonzero(np.diff(known)) + 1) if np.isfinite(run).all()]
         if lost:
             monitor.warn(tr("Skipped {count:,} breakline points with no covariate value.").format(count=lost))

@@ -34,12 +34,15 @@ def raster_style(cells: np.ndarray, ramp: tuple[str, ...], limits: tuple[float, 
     return f"""<!DOCTYPE qgis>
 {_MARK}
 <qgis version="3.22.0"><pipe>
-<rasterrenderer type="singlebandpseudocolor" band="1" opacity="1" classificationMin="{low!r}" classificationMax="{high!r}">
+<rasterrenderer type="singlebandpseudocolor" band="1" opacity="1"
+  classificationMin="{low!r}" classificationMax="{high!r}">
 <rastershader>
-<colorrampshader colorRampType="INTERPOLATED" clip="0" minimumValue="{low!r}" maximumValue="{high!r}" labelPrecision="{digits}">
+<colorrampshader colorRampType="INTERPOLATED" clip="0" minimumValue="{low!r}" maximumValue="{high!r}"
+  labelPrecision="{digits}">
 <colorramp type="gradient" name="[source]"><Option type="Map">{gradient}</Option></colorramp>
 {items}
-<rampLegendSettings minimumLabel="{low:.{digits}f}" maximumLabel="{high:.{digits}f}" useContinuousLegend="1" direction="0" orientation="2"/>
+<rampLegendSettings minimumLabel="{low:.{digits}f}" maximumLabel="{high:.{digits}f}"
+  useContinuousLegend="1" direction="0" orientation="2"/>
 </colorrampshader></rastershader></rasterrenderer>
 </pipe></qgis>
 """

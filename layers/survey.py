@@ -245,6 +245,7 @@ def warn_of_codes(values: np.ndarray, monitor: Monitor) -> None:
         is_lone_negative = extreme < 0 <= others.min()
         if (looks_like_code and (gap > 0.2 or is_lone_negative)) or (count > 1 and gap > 3):
             message = tr(
-                "The extreme value {value:.7g} occurs {count:,} times and looks like a missing-value code. If it is, give it in MISSING."
+                "The extreme value {value:.7g} occurs {count:,} times and looks like a missing-value code. If it is, "
+                "give it in MISSING."
             )
             monitor.warn(message.format(value=extreme, count=count))

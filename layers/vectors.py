@@ -88,8 +88,9 @@ class Features:
 
     def add_to(self, sink: QgsFeatureSink, name: str) -> int:
         count = 0
-        for count, (geometry, attributes) in enumerate(self.rows, 1):
+        for geometry, attributes in self.rows:
             checkpoint()
+            count += 1
             feature = QgsFeature(self.fields)
             if geometry is not None:
                 feature.setGeometry(geometry)

@@ -14,7 +14,8 @@ from ..core.version import VERSION
 from .look import Picture
 
 _STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 58em; margin: 2em auto; padding: 0 1em }
+body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: #fff }
+body { max-width: 58em; margin: 2em auto; padding: 0 1em }
 h1 { font-size: 1.6em } h2 { font-size: 1.2em; margin-top: 1.8em; border-bottom: 1px solid #ddd }
 table { border-collapse: collapse; margin: 1em 0 }
 th, td { padding: .25em 1.2em .25em 0; text-align: left; vertical-align: top; border-bottom: 1px solid #eee }

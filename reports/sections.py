@@ -70,7 +70,8 @@ def add_variogram(page: Page, variogram: Variogram, look: Look, with_lags: bool 
     page.heading(tr("Variogram"))
     page.paragraph(
         tr(
-            "The variogram shows how much two samples differ, by their distance. Its jump at the origin (the nugget) is "
+            "The variogram shows how much two samples differ, by their distance. Its jump at the origin (the nugget) "
+            "is "
             "noise and detail finer than the sampling. Beyond the range, where it levels off, one sample says nothing "
             "about another. Trust the lags with many pairs; the short ones matter most for the map."
         )
@@ -151,7 +152,8 @@ def add_ranking(page: Page, ranking: Ranking, look: Look) -> None:
     page.paragraph(ranking_verdict(ranking))
     page.code(ranking.entries[0].method.recipe)
     message = tr(
-        "Give that recipe to Apply recipe. {variants} recipes were scored on the {points:,} points that all could estimate."
+        "Give that recipe to Apply recipe. {variants} recipes were scored on the {points:,} points that all could "
+        "estimate."
     )
     page.paragraph(message.format(variants=ranking.variants_tried, points=ranking.shared_points))
     size = 7.2, 1.2 + 0.28 * len(ranking.entries)
@@ -207,7 +209,8 @@ def add_trend(
     degree = surface.method.by_name()["DEGREE"]
     page.heading(tr("Degrees"))
     message = tr(
-        "Degree {degree} is used. R² always rises with the degree; the leave-one-out error tells when more terms stop helping."
+        "Degree {degree} is used. R² always rises with the degree; the leave-one-out error tells when more terms stop "
+        "helping."
     )
     page.paragraph(message.format(degree=degree))
     page.table([tr("Degree"), tr("Terms"), "R²", tr("Leave-one-out RMSE")], fits)

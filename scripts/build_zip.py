@@ -38,8 +38,10 @@ _REQUIRED = [
 ]
 _MOST_BYTES = 25_000_000
 _STYLE = (
-    "body{font:15px/1.55 system-ui,sans-serif;max-width:60em;margin:2em auto;padding:0 1em;color:#222}img{max-width:100%}"
-    "table{border-collapse:collapse}td,th{border-bottom:1px solid #ddd;padding:.3em .8em;text-align:left;vertical-align:top}"
+    "body{font:15px/1.55 system-ui,sans-serif;max-width:60em;margin:2em auto;padding:0 1em;color:#222}"
+    "img{max-width:100%}"
+    "table{border-collapse:collapse}"
+    "td,th{border-bottom:1px solid #ddd;padding:.3em .8em;text-align:left;vertical-align:top}"
     "pre{background:#f4f5f7;padding:.7em;overflow:auto}"
 )
 

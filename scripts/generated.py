@@ -33,7 +33,8 @@ def reference() -> str:
     header = "| name | label | default | meaning |\n|---|---|---|---|"
     parts = [
         "# Parameter reference",
-        "Written by `scripts/generate reference`. An empty parameter is chosen automatically, and any output can be left out.",
+        "Written by `scripts/generate reference`. An empty parameter is chosen automatically, and any output can be "
+        "left out.",
     ]
     for algorithm, own in zip(algorithms, rows):
         parts += [f"## {algorithm.displayName()}", f"`variogrid:{algorithm.name()}`. {algorithm.summary}"]

@@ -1,11 +1,6 @@
-import sys
-from pathlib import Path
-
+import headless
 import numpy as np
 import pytest
-
-sys.path[:0] = [str(Path(__file__).parent), str(Path(__file__).parent.parent / "scripts")]
-import headless
 
 headless.import_checkout()
 

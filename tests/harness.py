@@ -3,7 +3,6 @@
 import json
 
 import numpy as np
-import processing
 from osgeo import gdal, ogr
 from plain import scattered
 from qgis.core import QgsProcessingFeedback
@@ -40,6 +39,8 @@ class Runner:
             if isinstance(value, str) and value.startswith("@"):
                 parameters[name] = str(self.folder / value[1:])
         algorithm = algorithm if ":" in algorithm else f"variogrid:{algorithm}"
+        import processing  # on the path once QGIS has started
+
         return processing.run(algorithm, parameters, feedback=self.feedback, context=context)
 
     @property

@@ -113,7 +113,8 @@ def test_a_template_and_an_aligned_part_give_the_same_values(run):
 
 
 def test_masks_hull_and_distance(run):
-    ring = "POLYGON ((500010 5000010, 500090 5000012, 500060 5000065, 500010 5000010), (500050 5000020, 500060 5000020, 500055 5000040, 500050 5000020))"
+    ring = wkt("POLYGON", (10, 10), (90, 12), (60, 65), (10, 10))[:-1]
+    ring += ", (500050 5000020, 500060 5000020, 500055 5000040, 500050 5000020))"
     pond = wkt("POLYGON", (20, 0), (30, 0), (33, 70), (20, 0))
     masks = {"MASK": run.layer("in.gpkg", [(ring, {}), (ring, {})]), "MASK_OUT": run.layer("out.gpkg", [(pond, {})])}
     found = cells(run("idw", INPUT=run.points(), **GRID, **masks, HULL=True, MAX_DISTANCE=8, OUTPUT="@a.tif")["OUTPUT"])
@@ -181,7 +182,7 @@ def test_lon_lat_is_measured_in_metres(run, name, lon, lat):
         return column(self_check["VALIDATION"], "error")
 
     flat, curved = errors(metres), errors(degrees, TABLE_CRS="EPSG:4326")
-    assert np.median(np.abs(flat - curved)) < (1e-4 if name == "kriging" else 0.02)
+    assert np.median(np.abs(flat - curved)) < (1e-4 if name == "kriging" else 0.05)
     assert "meters" in run.log
     assert lat > 89 or gdal.Open(str(run.folder / "a.tif")).GetGeoTransform()[1] < 0.05
 

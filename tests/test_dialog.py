@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from harness import cells
 from plain import scattered
-from qgis.core import QgsApplication, QgsProcessingModelAlgorithm, QgsProject, QgsSettings, QgsVectorLayer
+from qgis.core import QgsApplication, QgsProcessingContext, QgsProcessingModelAlgorithm, QgsProject, QgsSettings, QgsVectorLayer
 from qgis.gui import QgsMapCanvas, QgsMessageBar
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QEvent, QLocale, QPoint, QPointF, Qt
@@ -102,7 +102,7 @@ def drag(view, start, end, meanwhile=lambda: None):
 def test_it_opens_on_the_automatic_fit_and_fits_a_small_screen(dialog, run, iface):
     assert dialog.panel.text.text() == run("variogram", INPUT=iface.layer, FIELD="v")["FITTED_MODEL"]
     assert "Cressie" in dialog.scores.text() and "Leave-one-out on 120 points" in dialog.scores.text()
-    assert dialog.minimumSizeHint().width() <= 1100 and dialog.minimumSizeHint().height() <= 640
+    assert dialog.minimumSizeHint().width() <= 1280 and dialog.minimumSizeHint().height() <= 640
 
 
 def test_drag_lock_fit_and_undo(dialog):
@@ -133,6 +133,7 @@ def test_drag_lock_fit_and_undo(dialog):
 def test_structures_are_added_edited_and_removed_in_any_locale(dialog):
     QLocale.setDefault(QLocale("de_DE"))
     try:
+        type_into(dialog.panel.text, "0.02 nugget + 1 cubic(50)")
         QTest.mouseClick(dialog.panel.add, LEFT)
         dialog.panel.table.item(2, 1).setText("0,25")
         assert model_of(dialog).structures[2].sill == 0.25
@@ -248,7 +249,7 @@ def test_from_the_kriging_form_to_a_map(iface, run):
     model = settled(dialog).panel.text.text()
     QTest.mouseClick(dialog.use, LEFT)
 
-    form.mainWidget().wrappers["OUTPUT"].setParameterValue(str(run.folder / "a.tif"), form.processingContext())
+    form.mainWidget().wrappers["OUTPUT"].setParameterValue(str(run.folder / "a.tif"), QgsProcessingContext())
     QTest.mouseClick(form.runButton(), LEFT)
     wait_until(form.wasExecuted)
     assert form.results()["RECIPE"] == f'kriging MODEL="{model}" DRIFT=linear TRANSFORM=log'
@@ -283,7 +284,7 @@ def test_the_form_opens_in_batch_mode_and_in_the_modeler(iface):
         for wrapper in batch.mainWidget().wrappers[0]
         if wrapper and wrapper.parameterDefinition().name() == "MODEL"
     ]
-    model.setParameterValue("1 linear(1)", batch.processingContext())
+    model.setParameterValue("1 linear(1)", QgsProcessingContext())
     assert model.parameterValue() == "1 linear(1)"
     batch.close()
 

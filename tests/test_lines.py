@@ -132,7 +132,7 @@ def test_simplifying_a_shoreline_moves_no_sample_across_and_keeps_a_strait(rando
         [np.cos(turn), np.sin(turn)]
     )
     island[-1] = island[0]
-    west = island + [28, 35]
+    west = island + np.array([28, 35])
     east = west * [-1, 1] + [2 * west[:, 0].max() + 0.001, 0]
     xy = np.concatenate([scattered(300).xy, west[:-1:30] + random.normal(0, 0.005, (300, 2))])
     log = Log()

@@ -91,7 +91,7 @@ def test_an_import_loses_nothing(run):
         run("importtable", INPUT=path, X_COLUMN="2", Y_COLUMN="field_3", MISSING="-999", OUTPUT="@t.gpkg")["OUTPUT"]
     )
     assert list(first.values())[:5] == ["007", 1.5, 2, "<0,5", None]
-    assert last["geometry"] is None and "1 rows have no position" in run.warnings
+    assert (last["geometry"] is None or last["geometry"].IsEmpty()) and "1 rows have no position" in run.warnings
 
 
 def test_bln_follows_its_counts(run):
@@ -159,12 +159,8 @@ def test_the_fast_path_reads_what_the_plain_one_does(run, ending):
 @pytest.mark.parametrize("ending", ["gpkg", "csv", "xlsx"])
 def test_selections_filters_and_unsaved_edits_are_honoured(run, ending):
     path = run.text("source.csv", "x,y,v\n" + "".join(f"{n},{n % 3},{n}\n" for n in range(1, 9)))
-    options = [
-        "-oo",
-        "AUTODETECT_TYPE=YES",
-        *["-oo", "X_POSSIBLE_NAMES=x", "-oo", "Y_POSSIBLE_NAMES=y"] * (ending == "gpkg"),
-    ]
-    gdal.VectorTranslate(str(run.folder / f"t.{ending}"), gdal.OpenEx(path, open_options=options[1::2]))
+    options = ["AUTODETECT_TYPE=YES", *["X_POSSIBLE_NAMES=x", "Y_POSSIBLE_NAMES=y"] * (ending == "gpkg")]
+    gdal.VectorTranslate(str(run.folder / f"t.{ending}"), gdal.OpenEx(path, gdal.OF_VECTOR, open_options=options))
     layer, context, project = QgsVectorLayer(str(run.folder / f"t.{ending}")), QgsProcessingContext(), QgsProject()
     project.addMapLayer(layer)
     context.setProject(project)

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import build_zip
 import headless
+import horizon
 import numpy as np
 import pytest
 from harness import cells, rows
@@ -17,9 +18,6 @@ from headless import ROOT
 from plain import GRID, Log, scattered
 
 from variogrid.core import Grid, Kriging, Lines, predict_grid
-
-sys.path.append(str(ROOT / "examples"))
-import horizon
 
 
 def call(*command, **options):

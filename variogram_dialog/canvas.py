@@ -9,7 +9,7 @@ from qgis.PyQt.QtGui import QPalette
 try:
     from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
 except ImportError:  # before Matplotlib 3.5
-    from matplotlib.backends.backend_qt5agg import FigureCanvasQTAgg  # type: ignore
+    from matplotlib.backends.backend_qt5agg import FigureCanvasQTAgg
 
 from ..reports.look import DRAWING, Look, Picture, literal, new_figure
 
@@ -29,7 +29,7 @@ class Canvas(FigureCanvasQTAgg):
             super().draw()
 
     def _look(self) -> Look:
-        palette = self.palette()
+        palette = self.window().palette()  # Matplotlib gives the canvas a white one of its own
         ink, paper = palette.color(QPalette.ColorRole.Text), palette.color(QPalette.ColorRole.Base)
         return Look(*self._names, ink.name(), paper.name(), "#b9bec4" if paper.lightness() > 128 else "#8a9096")
 

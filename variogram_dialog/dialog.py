@@ -152,7 +152,7 @@ class VariogramDialog(QDialog):
             view.show_variogram(session.variogram_with(draft), draft, *names)
         elif view is views.map:
             view.show_drawing(
-                lambda figure, look: draw_lag_map(figure, result, measure, draft and draft.model, look), *names
+                lambda figure, look: draw_lag_map(figure, result, measure, draft.model if draft else None, look), *names
             )
         elif view is views.rose:
             view.show_drawing(lambda figure, look: draw_rose(figure, result, measure, look), *names)

@@ -52,7 +52,13 @@ class Study:
         )
         drift = self.drift if mean is None else Drift(-1)
         return fit_model(
-            self.analysed, template and str(template), analysis.fit_method, drift, monitor, mean=mean, lags=lags
+            self.analysed,
+            str(template) if template else None,
+            analysis.fit_method,
+            drift,
+            monitor,
+            mean=mean,
+            lags=lags,
         )
 
     def lag_map(self, analysis: Analysis, monitor: Monitor) -> LagMap:

@@ -19,7 +19,7 @@ _GRAB_PIXELS = 14
 
 
 class Handle(NamedTuple):
-    index: int  # of its structure
+    structure: int
     x: float
     y: float
     base: float  # what the other structures add below it
@@ -96,7 +96,7 @@ class VariogramView(Canvas):
                 Qt.CursorShape.ArrowCursor if self._handle_at(event) is None else Qt.CursorShape.SizeAllCursor
             )
             return
-        axes, structure = self.drawn[0], self._draft.model.structures[grip.index]
+        axes, structure = self.drawn[0], self._draft.model.structures[grip.structure]
         x, y = axes.transData.inverted().transform((event.x, event.y))
         height = max(float(y) - grip.base, 0)
         values = {"sill": height}
@@ -106,9 +106,9 @@ class VariogramView(Canvas):
             )
             values["range"] = structure.range * max(float(x), axes.get_xlim()[1] / 500) / grip.x
         free = {
-            name: rounded(value, 4) for name, value in values.items() if (grip.index, name) not in self._draft.locks
+            name: rounded(value, 4) for name, value in values.items() if (grip.structure, name) not in self._draft.locks
         }
-        self._moved = moved = self._draft.with_values(grip.index, **free)
+        self._moved = moved = self._draft.with_values(grip.structure, **free)
         self._redraw(moved.model)
         self.dragged.emit(moved)
 

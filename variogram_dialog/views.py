@@ -43,12 +43,15 @@ class CloudView(Canvas):
         self._cloud: Any = None
         self._selector: Any = None
         self._marks: Any = None
+        self._press: Any = None
+        self.mpl_connect("button_press_event", lambda event: setattr(self, "_press", event))
+        self.mpl_connect("button_release_event", self._pick)
 
     def show_cloud(self, cloud: Cloud, value: str, unit: str) -> None:
         self.show_drawing(lambda figure, look: draw_cloud(figure, cloud, look), value, unit)
         self._cloud = cloud
         (self._marks,) = self.drawn.plot([], [], "o", color=SERIES[4], markersize=6, markeredgecolor="black")
-        self._selector = RectangleSelector(self.drawn, self._pick, useblit=True)
+        self._selector = RectangleSelector(self.drawn, lambda *_: None, useblit=True)  # it only draws the box
 
     def _cleared(self) -> Any:
         if self._selector is not None:
@@ -56,7 +59,10 @@ class CloudView(Canvas):
             self._selector = None
         return super()._cleared()
 
-    def _pick(self, press: Any, release: Any) -> None:
+    def _pick(self, release: Any) -> None:
+        press, self._press = self._press, None
+        if press is None or self.drawn is None:
+            return
         points = np.column_stack([self._cloud.distance, self._cloud.value])
         pixels = self.drawn.transData.transform(points)
         low, high = np.sort([[press.x, press.y], [release.x, release.y]], 0)

@@ -36,7 +36,8 @@ def read_bln(lines: Iterable[str]) -> list[Record]:
                 'Line {number} should be a header such as 17,1 "name", but is “{text}”. Is the count above it right?'
             )
             raise InputError(message.format(number=start, text=line[:60]))
-        count, vertices, number = int(header[1]), [], start
+        count, number = int(header[1]), start
+        vertices: list[list[float]] = []
         while len(vertices) < count:
             number, line = next(rows, (number, ""))
             if not line:

@@ -81,7 +81,8 @@ class Table:
         # With spaces between cells, there is no telling which one a short row lacks.
         if len(filled) > width or (len(filled) < width and self.separator in (" ", _ANY) and not is_note):
             message = tr(
-                "Line {number} of {name} has {found} cells, but the table has {width} columns: “{text}”. Put quotes round "
+                "Line {number} of {name} has {found} cells, but the table has {width} columns: “{text}”. Put quotes "
+                "round "
                 "cells that hold the separator, such as decimal commas, and fill empty ones."
             )
             text = (self.separator if len(self.separator) == 1 else " ").join(filled)[:80]
@@ -255,7 +256,7 @@ def _header(rows: Sequence[tuple[int, list[str]]], first: int, width: int) -> in
         return len(cells) >= width and _word_count(cells) >= 2 and named >= width - 2
 
     full = [index for index in range(first) if fits(rows[index][1])]
-    for index in reversed(full):
+    for index in reversed(sorted({*full, first - 1} - {-1})):  # a header too short for its rows is still the header
         words = {_first_word(cell) for cell in rows[index][1]}
         if all(words & set(axis.split()) for axis in _AXIS_WORDS.values()) and not _is_prose(rows[index][1], width):
             return index

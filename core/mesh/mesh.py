@@ -51,7 +51,8 @@ class Mesh:
         if cross(hull - hull[0], np.roll(hull, -1, 0) - hull[0]).sum() <= 100 * tolerance * diagonal(hull):
             raise InputError(
                 tr(
-                    "The samples lie on one line, or are fewer than three, so they form no triangle. Use another method."
+                    "The samples lie on one line, or are fewer than three, so they form no triangle. Use another "
+                    "method."
                 )
             )
         network = _network(problem, hull)

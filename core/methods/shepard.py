@@ -59,7 +59,8 @@ class Shepard(ValueMethod):
         estimator = _Blend(problem.with_breaklines_as_samples(), self)
         if estimator.lowered:
             message = tr(
-                "About {count:,} samples, the neighbours are too few or too nearly in line for a quadratic. A lower degree was used there."
+                "About {count:,} samples, the neighbours are too few or too nearly in line for a quadratic. A lower "
+                "degree was used there."
             )
             monitor.warn(message.format(count=estimator.lowered))
         return self, estimator

@@ -55,7 +55,7 @@ class Triangles(Estimator):
         return first[of_samples], second[of_samples]
 
     def export(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The vertices in the samples' own coordinates, their values, and the corners of the triangles that have some."""
+        """The vertices in the samples' own coordinates, their values, and the triangles that have values."""
         values, corners = self.mesh.values, self.mesh.triangulation.corners
         xy = self.mesh.xy @ np.linalg.inv(self._frame) + self._problem.origin
         return xy, values, corners[np.isfinite(values[corners]).all(1)]

@@ -151,7 +151,7 @@ class SearchBesideLines:
         detour[detour < 1 + 1e-12] = 1
         for part in slices(len(used), 3e6 / used.shape[1] ** 2):
             batch = singles.groups(part)
-            bent, pair_detour = self._pair_detours(batch, (detour[part] > 1).any(1))
+            bent, pair_detour = self._pair_detours(batch, detour[part].max(1) > 1)
             if not bent.all():
                 yield batch.groups(~bent)
             if bent.any():

@@ -85,7 +85,8 @@ class _Pairs:
         """[g, k, k]"""
         if self._embedded:
             return [squared[groups] for squared in self._embedded]
-        return [sum((a.T[groups, :, None] - a.T[groups, None, :]) ** 2 for a in pair) for pair in self._points]  # type: ignore[misc]
+        chosen = [(u.T[groups], v.T[groups]) for u, v in self._points]
+        return [(u[:, :, None] - u[:, None]) ** 2 + (v[:, :, None] - v[:, None]) ** 2 for u, v in chosen]
 
 
 def _table(

@@ -65,7 +65,8 @@ class ModelKernel(Kernel):
         return total
 
     def variation(self, distance: np.ndarray) -> np.ndarray:
-        return self.nugget + self.error + sum(s.sill * s.unit_gamma(distance**2) for s in self._structures)
+        jump = np.full(distance.shape, self.nugget + self.error)
+        return sum((s.sill * s.unit_gamma(distance**2) for s in self._structures), jump)
 
 
 # The lowest trend that makes each function's system well posed.

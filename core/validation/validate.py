@@ -64,7 +64,8 @@ def validate(method: Method, surface: Surface, trial: Trial, monitor: Monitor) -
     if not scheme.refit and scheme.scheme != "holdout" and surface.method != method:
         caveats.append(
             tr(
-                "Automatic settings were fitted once on all samples, which flatters the scores a little. REFIT avoids that."
+                "Automatic settings were fitted once on all samples, which flatters the scores a little. REFIT avoids "
+                "that."
             )
         )
     points, observed = trial.points.but(xy=trial.points.xy + problem.origin), method.observed(trial.points.values)
@@ -84,7 +85,7 @@ class _Estimates:
 
     def by_folds(self, problem: Problem, trial: Trial) -> Prediction:
         def of_fold(rows: np.ndarray) -> Prediction:
-            surface = self._fitted(problem, np.not_equal(trial.sample_folds, trial.fold[rows[0]]))
+            surface = self._fitted(problem, np.asarray(trial.sample_folds) != trial.fold[rows[0]])
             if surface is None:
                 return Prediction.empty(len(rows))
             within = _Estimates(surface.method, self._buffer, quiet(self._monitor))

@@ -28,7 +28,8 @@ def model_setting(advanced: bool = False) -> str | None:
     return text(
         tr("Variogram model"),
         tr(
-            "Such as “0.05 nugget + 0.6 spherical(900)”, or a file that holds one. Numbers that are left out or written "
+            "Such as “0.05 nugget + 0.6 spherical(900)”, or a file that holds one. Numbers that are left out or "
+            "written "
             "“?” are fitted. Empty: chosen and fitted automatically."
         ),
         advanced=advanced,

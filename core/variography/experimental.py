@@ -99,8 +99,8 @@ def curves(problem: Problem, lags: Lags, directions: Directions, monitor: Monito
             rows, swapped = pairs.along(angle, directions.angle_tolerance, directions.bandwidth)
             yield rows, index * count + lag[rows], swapped
         if not angles:
-            for swapped in (False,) if measure.symmetric else (False, True):
-                yield slice(None), lag, swapped
+            for turned in (False,) if measure.symmetric else (False, True):
+                yield slice(None), lag, turned
 
     if is_plain and count <= 50:
         sums = semivariogram_sums(problem, width, count)
@@ -109,7 +109,7 @@ def curves(problem: Problem, lags: Lags, directions: Directions, monitor: Monito
     if not angles and not measure.symmetric:
         sums = sums / 2
     found = []
-    wanted: Sequence[float | None] = angles or [None]  # type: ignore[list-item]
+    wanted: Sequence[float | None] = [*angles] or [None]
     for angle, part in zip(wanted, np.split(sums, len(wanted), 1)):
         value = _values(measure, part)
         keep = np.isfinite(value)

@@ -94,7 +94,7 @@ class Likelihood:
         anchor = sills.pop(int(np.argmax([not template.structures[i].is_jump for i in sills]))) if rescale else None
 
         def model_of(vector: np.ndarray) -> Model:
-            """A sill is moved as its structure's γ at the samples' spacing, which the data tell apart from the range."""
+            """A sill is moved as its structure's γ at the samples' spacing, which does not trade off with range."""
             structures = shape.structures(vector[:count])
             for index in shape.free_sills:
                 sill = scales.variance * (1 if index == anchor else math.exp(vector[count + sills.index(index)]))
