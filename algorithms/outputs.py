@@ -143,6 +143,8 @@ class Outputs:
             details = context.layerToLoadOnCompletionDetails(location)
             if details.name in ("", self._run.algorithm.parameterDefinition(name).description()):
                 details.name = title
+            if hasattr(details, "layerSortKey"):  # from QGIS 3.32: points on top, then the surface, then its error
+                details.layerSortKey = {"OUTPUT": 1, "STD_DEV": -1, "PROBABILITY": 0}.get(name, 2)
             if styler is not None:
                 details.setPostProcessor(_PostProcessor(styler))
 

@@ -257,18 +257,17 @@ def test_from_the_kriging_form_to_a_map(iface, run):
     form.close()
 
 
-def test_krige_opens_the_form_filled_in(dialog, iface, monkeypatch):
+def test_krige_opens_the_form_filled_in(dialog):
     from variogrid.variogram_dialog import launch
 
-    forms, open_form = [], launch.open_form
-    monkeypatch.setattr(launch, "open_form", lambda *arguments: forms.append(open_form(*arguments)))
     type_into(dialog.choices.editor("THRESHOLD"), "10,5")
     model = settled(dialog).panel.text.text()
     QTest.mouseClick(dialog.use, LEFT)
-    parameters = forms[0].createProcessingParameters()
-    assert forms[0].algorithm().name() == "indicatorkriging"
+    form = launch._open[-1]
+    parameters = form.createProcessingParameters()
+    assert form.algorithm().name() == "indicatorkriging"
     assert [parameters[name] for name in ("FIELD", "THRESHOLD", "MODEL")] == ["v", "10,5", model]
-    forms[0].close()
+    form.close()
 
 
 def test_the_form_opens_in_batch_mode_and_in_the_modeler(iface):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from html import escape
 from pathlib import Path
 from typing import Any
 
@@ -76,7 +77,7 @@ class VariogramDialog(QDialog):
         self._ticker.start(200)
         self.session.updated.connect(self._refresh)
         self.session.tasks.changed.connect(self._show_status)
-        self.resize(1120, 640)
+        self.resize(1120, 660)
         if (geometry := self._settings.value(_KEY + "geometry")) is not None:
             self.restoreGeometry(geometry)
         self.session.load(model=given.get("MODEL"))
@@ -124,7 +125,9 @@ class VariogramDialog(QDialog):
         grid.addLayout(row, 3, 0, 1, 2)
         grid.setRowStretch(0, 1)
         self.progress.setFixedWidth(230)
-        self.messages.setMaximumHeight(3 * self.fontMetrics().lineSpacing() + 4)
+        for label in (self.scores, self.messages):  # so that the plot keeps its size as they change
+            label.setFixedHeight(2 * self.fontMetrics().lineSpacing() + 2)
+            label.setAlignment(Qt.AlignmentFlag.AlignTop)
 
     def _refresh(self) -> None:
         self._show_scores(self.session.draft)
@@ -174,7 +177,7 @@ class VariogramDialog(QDialog):
             )
             if scores["COVERAGE_95"] is not None:
                 parts[-1] += tr(", {COVERAGE_95:.0%} inside the 95% interval").format(**scores)
-        self.scores.setText("   ".join(parts))
+        self.scores.setText("\n".join(parts))
 
     def _show_status(self) -> None:
         session = self.session
@@ -186,8 +189,7 @@ class VariogramDialog(QDialog):
             self.progress.setValue(int(100 * activity[1]))
         text = " ".join(filter(None, [session.problem, *session.tasks.messages]))
         self.messages.setText(text and f"⚠ {text}")
-        self.messages.setToolTip(text.replace("<", "‹"))
-        self.messages.setVisible(bool(text))
+        self.messages.setToolTip(text and f"<p>{escape(text)}</p>")
         self.use.setEnabled(session.draft is not None)
         self.save.setEnabled(self.panel.draft is not None)
         self.export.setEnabled(self.views is not None and self.views.currentWidget().picture is not None)

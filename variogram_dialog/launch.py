@@ -18,9 +18,7 @@ def open_dialog(given: Mapping[str, Any], map_canvas: Any, parent: Any) -> Any:
 
     dialog = VariogramDialog(given, map_canvas, parent)
     dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-    _open[:] = [*(other for other in _open if not sip.isdeleted(other)), dialog]
-    dialog.show()
-    return dialog
+    return _shown(dialog)
 
 
 def from_menu(iface: Any) -> Any:
@@ -34,9 +32,14 @@ def from_menu(iface: Any) -> Any:
 
 
 def open_form(algorithm: str, parameters: Mapping[str, Any]) -> Any:
-    form = importlib.import_module("processing").createAlgorithmDialog(algorithm, dict(parameters))
-    form.show()
-    return form
+    return _shown(importlib.import_module("processing").createAlgorithmDialog(algorithm, dict(parameters)))
+
+
+def _shown(window: Any) -> Any:
+    """Holds the window too: a form whose Python half is collected has a Run button that does nothing."""
+    _open[:] = [*(other for other in _open if not sip.isdeleted(other)), window]
+    window.show()
+    return window
 
 
 def close_all() -> None:

@@ -39,6 +39,7 @@ class StructureTable(QTableWidget):
         self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 10)
         self.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
         self.setTabKeyNavigation(False)  # arrows move within the table, and Tab leaves it
+        self.setToolTip(tr("Double-click a value to edit it. Tick it to lock it against fitting and dragging."))
         self.setAccessibleName(tr("Structures of the model"))
         self.itemChanged.connect(self._item_changed)
 

@@ -38,6 +38,7 @@ class VariogramView(Canvas):
         self._draft: Any = None
         self._moved: Draft | None = None
         self._dots: Any = None
+        self.mpl_connect("draw_event", self._keep_background)
         self.mpl_connect("button_press_event", self._press)
         self.mpl_connect("motion_notify_event", self._move)
         self.mpl_connect("button_release_event", self._release)
@@ -86,8 +87,11 @@ class VariogramView(Canvas):
             for artist in (*self.drawn[1], self._dots):
                 artist.set_animated(True)
             self.draw()
+
+    def _keep_background(self, event: Any) -> None:
+        if self._grip is not None:
             self._background = self.copy_from_bbox(self.figure.bbox)
-            self._redraw(self._draft.model)
+            self._redraw((self._moved or self._draft).model)
 
     def _move(self, event: Any) -> None:
         grip = self._grip
@@ -127,5 +131,6 @@ class VariogramView(Canvas):
             self._grip = None
             for artist in (*self.drawn[1], self._dots):
                 artist.set_animated(False)
+            self.draw_idle()
             if self._moved is not None:
                 self.dropped.emit(self._moved)

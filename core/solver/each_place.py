@@ -12,7 +12,6 @@ from .cholesky import products, whiten_in_lockstep, whitening
 from .embedding import embedded
 from .system import System, Targets
 
-_FADE_FROM = 0.4
 _LOCKSTEP_UP_TO = 96
 
 
@@ -59,9 +58,9 @@ def _fading(system: System, distance: np.ndarray, used: np.ndarray, full: np.nda
     ordered, quarter = np.sort(distance), max(1, distance.shape[1] // 4)
     nearest = ordered[:, :quarter].mean(1, keepdims=True)
     width = ordered[:, -quarter:].mean(1, keepdims=True) - nearest
-    position = np.nan_to_num((distance - nearest) / width)
-    fade = np.clip((position - _FADE_FROM) / (1 - _FADE_FROM), 0, 1 - 1e-4) * (used & full[:, None])
-    return system.kernel.variation(width) * fade**4 / (1 - fade) ** 2, used * (1 - fade**2)
+    fade = np.clip(np.nan_to_num((distance - nearest) / width), 0, 0.99) * (used & full[:, None])
+    noise = np.nan_to_num(system.kernel.roughness(width)) * 0.01 * (fade / (1 - fade)) ** 4
+    return noise, used * (1 - fade**2) ** 2
 
 
 class _Pairs:

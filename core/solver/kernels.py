@@ -23,9 +23,10 @@ class Kernel(ABC):
         `span` bounds the distances between the system's samples, in the first frame.
         """
 
-    @abstractmethod
-    def variation(self, distance: np.ndarray) -> np.ndarray:
-        """The scale of the unexplained variance at this distance in the first frame."""
+    def roughness(self, distance: np.ndarray) -> np.ndarray:
+        """Half the variance of a second difference over this distance: what a slope does not explain."""
+        near, far = (self.covariance([(share * distance) ** 2 for _ in self.frames], distance) for share in (0.5, 1))
+        return np.abs(3 * self.at_zero(distance) - 4 * near + far) + 3 * (self.nugget + self.error)
 
     def at_zero(self, span: Any) -> np.ndarray:
         return self.covariance([np.zeros(np.shape(span) or 1) for _ in self.frames], span)
@@ -64,9 +65,6 @@ class ModelKernel(Kernel):
         total += level
         return total
 
-    def variation(self, distance: np.ndarray) -> np.ndarray:
-        jump = np.full(distance.shape, self.nugget + self.error)
-        return sum((s.sill * s.unit_gamma(distance**2) for s in self._structures), jump)
 
 
 # The lowest trend that makes each function's system well posed.
@@ -104,8 +102,3 @@ class RadialKernel(Kernel):
         q *= factor
         q += level
         return q
-
-    def variation(self, distance: np.ndarray) -> np.ndarray:
-        if self._function in ("thin_plate", "cubic"):
-            return self.error + distance ** (2 if self._function == "thin_plate" else 3)
-        return self.error + np.abs(self.at_zero(distance) - self.covariance([distance**2], distance))

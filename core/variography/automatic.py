@@ -43,15 +43,12 @@ def _score(fit: Fitted) -> float:
 
 def choose(likelihood: Likelihood, anisotropy: bool = True) -> list[tuple[Model, float]]:
     """The chosen model first, then the rejected candidates, each with its score. Empty if none is valid."""
-    *fits, nugget = parallel_map(
-        likelihood.fit, [*(candidate(*family) for family in FAMILIES), Model((Structure("nugget"),))]
-    )
-    isotropic = dict(zip(FAMILIES, fits))
-    hopeful = [
-        family
-        for family in FAMILIES
-        if isotropic[family].deviance < min(min(f.deviance for f in fits) + _HOPELESS, INVALID)
-    ]
+    # The smoothest family magnifies what embedding paths around faults leaves imperfect, and wrinkles at their tips.
+    families = FAMILIES[:-1] if likelihood.has_faults else FAMILIES
+    templates = [*(candidate(*family) for family in families), Model((Structure("nugget"),))]
+    *fits, nugget = parallel_map(likelihood.fit, templates)
+    isotropic, bar = dict(zip(families, fits)), min(min(fit.deviance for fit in fits) + _HOPELESS, INVALID)
+    hopeful = [family for family in families if isotropic[family].deviance < bar]
 
     def stretched(family: Family) -> Fitted:
         return likelihood.fit(candidate(*family, anisotropic=True), np.insert(isotropic[family].vector, 1, [0, 0]))

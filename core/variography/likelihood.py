@@ -32,7 +32,8 @@ class Likelihood:
         self._scales = scales
         blocks, samples = blocks_of(problem), problem.samples
         self._is_target, self._evidence = blocks.is_target, blocks.evidence
-        self.is_exact = len(blocks.members) == 1 and problem.faults is None
+        self.has_faults = problem.faults is not None
+        self.is_exact = len(blocks.members) == 1 and not self.has_faults
         present, size = blocks.members >= 0, blocks.members.shape[1]
         used, index = np.unique(np.maximum(blocks.members, 0), return_inverse=True)
         own, index = samples.take(used), index.reshape(present.shape)
