@@ -130,10 +130,7 @@ class Exploration:
 class Explorer(Settings):
     window: float | None = number(
         tr("Window size"),
-        tr(
-            "The side of the squares in which mean and variance are compared. Empty: about a dozen samples each, or "
-            "more."
-        ),
+        tr("The side of the squares in which mean and variance are compared. Empty: enough for several samples."),
         above=0,
         advanced=False,
     )
@@ -147,7 +144,7 @@ class Explorer(Settings):
         cell = max(2 * gap_radius(tree), float(np.median(spacing)))
         plane = values - Drift(1).residuals(xy, None, values)
         slope = np.linalg.lstsq(xy - xy.mean(0), values - values.mean(), rcond=None)[0]
-        window = self.window or round_size(max(size / 25, size * np.sqrt(12 / len(xy))))
+        window = self.window or round_size(max(size / 25, size * np.sqrt(5 / len(xy))))
         square = _squares(xy, window, 0)
         counts = np.bincount(square)
         means = np.bincount(square, values) / counts

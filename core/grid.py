@@ -163,6 +163,9 @@ class GridSettings(Settings):
             )
         if extent is None and not (self.columns or self.rows):
             box = box._replace(left=math.floor(box.left / width) * width, top=math.ceil(box.top / height) * height)
+        if extent is None and self == GridSettings():
+            # Centres on round numbers would hit samples with rounded coordinates, which a nugget shows as spikes.
+            box = box._replace(left=box.left - width / 1000)
         extra = int(self.registration == "node")
         columns = max(1, math.ceil(min(box.width / width, 1e18) - _CELL_SLACK) + extra)
         rows = max(1, math.ceil(min(box.height / height, 1e18) - _CELL_SLACK) + extra)

@@ -100,7 +100,9 @@ class Regression(Estimator):
     def r_squared(self) -> float:
         samples = self.problem.samples
         residuals = samples.values - self.predict(samples.as_places(), False).estimate
-        return 1 - float(np.mean(residuals**2) / samples.values.var()) if np.ptp(samples.values) else 1.0
+        return (
+            round(1 - float(np.mean(residuals**2) / samples.values.var()), 14) + 0.0 if np.ptp(samples.values) else 1.0
+        )
 
     def predict(self, places: Places, variance: bool) -> Prediction:
         return Prediction(self._evaluate(places.xy, False)[0])

@@ -99,7 +99,7 @@ class OutputGrid:
             unit=unit_name(self.crs),
         ).strip()
         if self.crs.isGeographic() and not self._is_plane:
-            text += " " + tr("(about {0:.4g} by {1:.4g} {unit})").format(
+            text += " " + tr("(about {0:.5g} by {1:.5g} {unit})").format(
                 *self._typical_cell(), unit=unit_name(self.site.plane.crs)
             )
         monitor.info(tr("Grid: {size}, in {crs}.").format(size=text, crs=crs_name(self.crs)))

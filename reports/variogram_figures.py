@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..core.colours import DIVERGING, SERIES, VALUES, colour_range
+from ..core.grid import round_size
 from ..core.text import tr
 from ..core.variography.analysis import Variogram
 from ..core.variography.cloud import Cloud
@@ -15,6 +16,7 @@ from ..core.variography.measures import MEASURES
 from ..core.variography.model import Model
 from .look import Look, ramp
 
+_DASHES = ("-", (0, (5, 2)), (0, (1.5, 1.5)), (0, (3, 4)))  # curves often coincide
 _MARKERS = "os^Dv<"
 
 
@@ -67,7 +69,11 @@ def draw_variogram(figure: Any, variogram: Variogram, look: Look, *position: Any
         if variogram.shows_model and fit is not None:
             label = tr("Model") if count == 1 else None
             lines += axes.plot(
-                *model_curve(fit.model, curve.direction, reach), color=colour, linewidth=1.7, label=label
+                *model_curve(fit.model, curve.direction, reach),
+                color=colour,
+                linewidth=1.7,
+                linestyle=_DASHES[index % 4],
+                label=label,
             )
     most = max(int(curve.pairs.max(initial=1)) for curve in variogram.curves)
     bars.set_ylim(0, 4 * most)
@@ -82,7 +88,7 @@ def draw_variogram(figure: Any, variogram: Variogram, look: Look, *position: Any
         top = max(values.max(initial=0), variogram.variance * measure.is_gamma) or 1.0
         axes.set_ylim(0, 1.1 * max([top, *(min(line.get_ydata().max(), 2 * top) for line in lines)]))
     axes.set_xlim(0, reach)
-    look.legend(axes, loc="best", ncol=1 + (count > 4))
+    look.legend(axes, loc="best", bbox_to_anchor=(0, 0.26, 1, 0.74), ncol=1 + (count > 4))
     return axes, lines
 
 
@@ -104,10 +110,10 @@ def draw_lag_map(figure: Any, lag_map: LagMap, measure: str, model: Model | None
         longest, turn = model.longest, np.linspace(0, 2 * np.pi, 120)
         radius = min(longest.range, 0.95 * half)
         outline = radius * np.column_stack([np.cos(turn), np.sin(turn)]) @ np.linalg.inv(longest.frame)
-        label = tr("Model's range") if radius == longest.range else tr("Model's shape, scaled to fit")
+        title = tr("Map, with the model's range") if radius == longest.range else tr("Map, with the model's shape")
+        axes.set_title(title, color=look.ink, fontsize=10.5, loc="left")
         axes.plot(*outline.T, color="white", linewidth=3)
-        axes.plot(*outline.T, color=SERIES[1], linewidth=1.5, label=label)
-        look.legend(axes, loc="lower right")
+        axes.plot(*outline.T, color=SERIES[1], linewidth=1.5)
     return axes
 
 
@@ -121,7 +127,7 @@ def draw_rose(figure: Any, lag_map: LagMap, measure: str, look: Look, *position:
     axes.grid(False)
     colours = _colours(lag_map.rose, measure)
     image = axes.pcolormesh(angles, radii, np.repeat(lag_map.rose, fine, 0).T, rasterized=True, **colours)
-    axes.locator_params(axis="y", nbins=3)
+    axes.set_yticks(round_size(radii[-1] / 2) * np.array([1, 2]))
     axes.set_ylim(0, radii[-1])
     for label in axes.get_yticklabels():
         label.set_bbox({"facecolor": look.paper, "alpha": 0.75, "linewidth": 0, "pad": 1})

@@ -8,7 +8,14 @@ import numpy as np
 import pytest
 from harness import cells
 from plain import scattered
-from qgis.core import QgsApplication, QgsProcessingContext, QgsProcessingModelAlgorithm, QgsProject, QgsSettings, QgsVectorLayer
+from qgis.core import (
+    QgsApplication,
+    QgsProcessingContext,
+    QgsProcessingModelAlgorithm,
+    QgsProject,
+    QgsSettings,
+    QgsVectorLayer,
+)
 from qgis.gui import QgsMapCanvas, QgsMessageBar
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QEvent, QLocale, QPoint, QPointF, Qt
@@ -41,7 +48,6 @@ def iface(run, monkeypatch):
         "gui.ParametersPanel",
         "gui.BatchPanel",
         "gui.BatchAlgorithmDialog",
-        "gui.Postprocessing",
         "modeler.ModelerParametersDialog",
     ):
         monkeypatch.setattr(importlib.import_module(f"processing.{name}"), "iface", fake, raising=False)

@@ -126,7 +126,9 @@ class VariogramDialog(QDialog):
         grid.setRowStretch(0, 1)
         self.progress.setFixedWidth(230)
         for label in (self.scores, self.messages):  # so that the plot keeps its size as they change
-            label.setFixedHeight(2 * self.fontMetrics().lineSpacing() + 2)
+            label.setText("1\n2")
+            label.ensurePolished()
+            label.setFixedHeight(label.sizeHint().height())
             label.setAlignment(Qt.AlignmentFlag.AlignTop)
 
     def _refresh(self) -> None:

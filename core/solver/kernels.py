@@ -66,7 +66,6 @@ class ModelKernel(Kernel):
         return total
 
 
-
 # The lowest trend that makes each function's system well posed.
 RADIAL_DEGREES = {"multiquadric": 0, "inverse_multiquadric": -1, "multilog": 0, "thin_plate": 1, "cubic": 1}
 

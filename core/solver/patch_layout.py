@@ -12,16 +12,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..geometry import bounds, diagonal, length, point_tree
-from ..layout import lie_along_lines, one_per_square, typical_reach
+from ..layout import lie_along_lines, lie_in_clusters, one_per_square, typical_reach
 from ..ragged import compact
+from ..search.wedges import Wedges
 
-# Beyond each side, as a share of the side. Patches along lines differ more, so they need a wider blend.
-_OVERLAP, _OVERLAP_ON_LINES = 0.2, 0.45
+# Beyond each side, as a share of the side. Among lines and clusters patches differ more, so they need a wider blend.
+_OVERLAP, _UNEVEN_OVERLAP = 0.2, 0.45
 _MOST_INSIDE = 44  # samples in the circle about a patch's support
 _BEYOND = 20  # more of the nearest samples, for the edges
 # Where the nearest samples lie to one side, a patch also takes this many from samples thinned to
 # squares of its own side times 2 to this power.
-_FARTHER = {-2: 48, -1: 32, 0: 20, 1: 16, 2: 12, 3: 12}
+_FARTHER = {-2: 48, -1: 40, 0: 32, 1: 24, 2: 16, 3: 12}
+_DIRECTIONS = 24
 _FINEST_LEVEL = -30
 
 
@@ -39,11 +41,12 @@ class PatchLayout:
     def __init__(self, tree: Any) -> None:
         self._tree, xy = tree, tree.data
         self._corner = bounds(xy)[0]
-        self._on_lines = lie_along_lines(tree)
-        self._support = 0.5 + (_OVERLAP_ON_LINES if self._on_lines else _OVERLAP)
-        self._inside = _MOST_INSIDE * (1 + self._on_lines)
+        self._is_uneven = lie_along_lines(tree) or lie_in_clusters(tree)
+        self._support = 0.5 + (_UNEVEN_OVERLAP if self._is_uneven else _OVERLAP)
+        self._inside = _MOST_INSIDE * (1 + self._is_uneven)
         self._base = 0.84 * typical_reach(tree, self._inside) / (self._support * math.sqrt(2))
         self._top = math.ceil(math.log2(diagonal(xy) / self._base))
+        self._wedges = Wedges(xy, _DIRECTIONS, 2)
         self._thinned: dict[int, tuple[Any, np.ndarray]] = {}
         index = np.arange(len(xy))
         for level in range(min(0, math.floor(math.log2(typical_reach(tree) / self._base)) + 2), self._top):
@@ -100,18 +103,23 @@ class PatchLayout:
         offsets -= offsets.mean(1, keepdims=True)
         # Samples that fill their circle have a variance of 1/4 in every direction.
         lopsided = np.linalg.eigvalsh(offsets.transpose(0, 2, 1) @ offsets)[:, 0] < 0.13 * nearest.shape[1]
-        lopsided |= self._on_lines
-        if not lopsided.any():
+        widened = lopsided | self._is_uneven
+        if not widened.any():
             return nearest
+        # From a gap, the nearest sample in any direction matters, however far away it is.
+        shores = np.full((len(centres), 2 * _DIRECTIONS), -1)
+        if lopsided.any():
+            found = self._wedges.candidates(centres[lopsided], 0).reshape(lopsided.sum(), _DIRECTIONS, -1)[..., :2]
+            shores[lopsided] = np.where(found < self._tree.n, found, -1).reshape(len(found), -1)
         farther = np.full((len(centres), sum(_FARTHER.values())), -1)
-        for level in np.unique(levels[lopsided]):
-            rows, start = np.flatnonzero(lopsided & (levels == level)), 0
+        for level in np.unique(levels[widened]):
+            rows, start = np.flatnonzero(widened & (levels == level)), 0
             for step, count in _FARTHER.items():
                 if level + step in self._thinned:
                     tree, index = self._thinned[level + step]
                     farther[rows, start : start + count] = np.append(index, -1)[tree.query(centres[rows], count)[1]]
                 start += count
-        every = np.sort(np.hstack([nearest, farther]))
+        every = np.sort(np.hstack([nearest, shores, farther]))
         columns, filled = compact((every >= 0) & (np.diff(every, prepend=-1) > 0))
         return np.where(filled, np.take_along_axis(every, columns, 1), -1)
 
