@@ -88,11 +88,7 @@ def _from_text(table: Table, source: Source, fields: Mapping[str, str], mark: st
         if name.casefold() not in folded:
             raise unknown_field(parameter, given, table.names)
         columns[parameter] = folded.index(name.casefold())
-    readers = {
-        parameter: NumberColumn(table.names[column], mark)
-        for parameter, column in columns.items()
-        if parameter != GROUP
-    }
+    readers = {parameter: table.reader(column, mark) for parameter, column in columns.items() if parameter != GROUP}
     labels: list[str] = []
     for chunk in log_layout(table, monitor, always=not _same_names(table, source)):
         for parameter, reader in readers.items():

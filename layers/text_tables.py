@@ -12,7 +12,7 @@ import numpy as np
 from qgis.core import QgsFields
 
 from ..core.errors import InputError
-from ..core.formats.numbers import NumberColumn, is_missing, shared_mark
+from ..core.formats.numbers import is_missing, shared_mark
 from ..core.formats.table import Table
 from ..core.monitor import Monitor
 from ..core.text import tr
@@ -46,7 +46,7 @@ def read_columns(
 
     A column with any other text, such as <0.5, stays text, so that nothing is lost.
     """
-    readers = {column: NumberColumn(name, mark) for column, name in enumerate(table.names)}
+    readers = {column: table.reader(column, mark) for column in range(len(table.names))}
     textual: set[int] = set()
     for chunk in table.chunks() if monitor is None else log_layout(table, monitor):
         for column, reader in list(readers.items()):

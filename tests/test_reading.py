@@ -75,6 +75,15 @@ def test_what_could_be_misread_gets_a_message(run, name, text, words):
     assert re.search(words, run.warnings)
 
 
+@pytest.mark.parametrize(
+    "text", ["x;y;v;w\n;;ppm;m\n0;0;1.022;0,5\n1;1;950;1,5\n", 'x,y,v,w\n0,0,"1,022",0.5\n1,1,950,1.5\n']
+)
+def test_another_column_settles_a_thousands_mark(run, text):
+    path = run.text("t.csv", text)
+    assert run("explore", INPUT=path, FIELD="v")["MEAN"] == 986
+    assert [row["v"] for row in rows(run("importtable", INPUT=path, OUTPUT="@t.gpkg")["OUTPUT"])] == [1022, 950]
+
+
 def test_the_decimal_mark_can_be_given(run):
     path = run.text("t.csv", 'x,y,v\n0,0,"2,000"\n1,1,"1,234"\n')
     assert [run("explore", INPUT=path, FIELD="v", DECIMAL_MARK=mark)["MEAN"] for mark in ("point", "comma")] == [

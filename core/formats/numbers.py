@@ -20,6 +20,7 @@ _EITHER_MARK = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([ ',.])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d*)?", re.ASCII)
 _NO_VALUE = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "inf", "-inf", "+inf", "infinity", "-infinity"}
 _EXAMPLES = 3
+_MARKS = {"point": ".", "comma": ","}
 
 
 def exact_text(value: float) -> str:
@@ -101,9 +102,10 @@ class Numbers:
 class NumberColumn:
     """Collects a column chunk by chunk, since only all of it can tell what `1,234` means."""
 
-    def __init__(self, name: str, decimal_mark: str = "auto") -> None:
+    def __init__(self, name: str, decimal_mark: str = "auto", likely_mark: str = "auto") -> None:
+        """`likely_mark` is that of the table's other columns. It counts where this one proves none."""
         self._name = name
-        self._given_mark = {"point": ".", "comma": ","}.get(decimal_mark)
+        self._given_mark, self._likely_mark = _MARKS.get(decimal_mark), _MARKS.get(likely_mark)
         self._chunks: list[np.ndarray] = [np.empty(0)]
         self._count = 0
         self._proven: set[str] = set()
@@ -170,8 +172,8 @@ class NumberColumn:
     def finish(self, mark_of_other_columns: str | None = None) -> Numbers:
         values = np.concatenate(self._chunks)
         mark = self._given_mark or self.proven_mark()
-        if not mark and not self._proven and mark_of_other_columns == ",":
-            mark = ","
+        if not mark and not self._proven:
+            mark = self._likely_mark or mark_of_other_columns
         if self._rows[",?"] and not mark:
             message = tr(
                 "In the column “{name}”, “{example}” could have a decimal comma or a thousands mark. "

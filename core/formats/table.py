@@ -13,7 +13,7 @@ from pathlib import Path
 from ..errors import InputError
 from ..monitor import checkpoint
 from ..text import tr
-from .numbers import is_blank, is_number
+from .numbers import NumberColumn, is_blank, is_number
 from .text_file import encoding_of, open_text
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
@@ -36,20 +36,25 @@ class Table:
     has_header: bool
     lines_before_data: int
     title_lines: int
+    decimal_mark: str  # what the first rows prove, over all columns: point, comma, or else auto
 
     @classmethod
     def open(cls, path: Path) -> Table:
         encoding = encoding_of(path)
         with open_text(path, encoding) as file:
             lines = [line.rstrip("\n\x1a") for line in itertools.islice(file, _LINES_TO_JUDGE)]
-        names = _gslib_names(lines)
-        if names:
-            return cls(path, encoding, _ANY, _distinct(names), True, len(names) + 2, 0)
+        if listed := _gslib_names(lines):
+            start = len(listed) + 2
+            return cls(path, encoding, _ANY, _distinct(listed), True, start, 0, _mark(lines[start:], _ANY))
         layouts = [layout for separator in _SEPARATORS if (layout := _layout(lines, separator))]
         if not layouts:
             raise InputError(tr("{name} holds no table: no row has two or more numbers.").format(name=path.name))
         best = max(layouts, key=lambda layout: layout.score)
-        return cls(path, encoding, best.separator, _distinct(best.names), best.has_header, best.start, best.titles)
+        names, mark = _distinct(best.names), _mark(lines[best.start :], best.separator)
+        return cls(path, encoding, best.separator, names, best.has_header, best.start, best.titles, mark)
+
+    def reader(self, column: int, decimal_mark: str) -> NumberColumn:
+        return NumberColumn(self.names[column], decimal_mark, self.decimal_mark)
 
     def chunks(self, passed_over: Counter[str] | None = None) -> Iterator[list[Sequence[str]]]:
         """The cells, [column][row], some rows at a time. Counts the comments and repeated headers that it passes."""
@@ -123,6 +128,12 @@ def axis_column(names: Sequence[str], axis: str) -> int | None:
     return next((words.index(word) for word in _AXIS_WORDS[axis].split() if word in words), None)
 
 
+def _mark(lines: Sequence[str], separator: str) -> str:
+    cells = NumberColumn("")
+    cells.add([cell for _, row in _rows(lines[:200], separator) for cell in row])
+    return {".": "point", ",": "comma"}.get(cells.proven_mark() or "", "auto")
+
+
 def _first_word(name: str) -> str:
     word = re.search(r"[^\W\d_]+", name)
     return word.group().casefold() if word else ""
@@ -177,7 +188,9 @@ def _without_trailing(cells: list[str]) -> list[str]:
 
 def _is_comment(cells: Sequence[str]) -> bool:
     """A row that starts like a comment is data after all if numbers follow, as in `#12,3.5,7`."""
-    return cells[0].lstrip().startswith(_COMMENTS) and not (re.match(r"#(\d|N/A)", cells[0]) and _is_data(cells))
+    return cells[0].lstrip().startswith(_COMMENTS) and not (
+        re.match(r"#(\d|N/A|[A-Z/0]+[!?])", cells[0]) and _is_data(cells)
+    )
 
 
 def _is_data(cells: Sequence[str]) -> bool:
@@ -239,8 +252,10 @@ def _layout(lines: Sequence[str], separator: str) -> _Layout | None:
         bool(names),
         sensible / sum(map(len, judged)),
     )
-    start = rows[first if header is None else header + 1][0]
-    titles = first if header is None else header
+    begin = first
+    if header is not None:  # rows of mere words under it hold units
+        begin = next(index for index in range(header + 1, first + 1) if any(map(is_number, rows[index][1])))
+    start, titles = rows[begin][0], begin - (header is not None)
     return _Layout(separator, names + [""] * (width - len(names)), bool(names), start, titles, score)
 
 
@@ -256,7 +271,7 @@ def _header(rows: Sequence[tuple[int, list[str]]], first: int, width: int) -> in
         return len(cells) >= width and _word_count(cells) >= 2 and named >= width - 2
 
     full = [index for index in range(first) if fits(rows[index][1])]
-    for index in reversed(sorted({*full, first - 1} - {-1})):  # a header too short for its rows is still the header
+    for index in sorted({*full, first - 1} - {-1}, reverse=True):  # a header too short for its rows is still the header
         words = {_first_word(cell) for cell in rows[index][1]}
         if all(words & set(axis.split()) for axis in _AXIS_WORDS.values()) and not _is_prose(rows[index][1], width):
             return index
