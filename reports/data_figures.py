@@ -20,7 +20,7 @@ def draw_histogram(axes: Any, values: np.ndarray, look: Look, **options: Any) ->
     if not high - low > 1e-12 * abs(high):
         low, high = (low - (abs(low) or 1) / 2, high + (abs(high) or 1) / 2) if len(values) else (0, 1)
     bins = int(np.clip(2 * len(values) ** (1 / 3), 5, 60))
-    axes.hist(values, bins, (low, high), color=SERIES[0], edgecolor=look.paper, linewidth=0.5, **options)
+    axes.hist(values, bins, range=(low, high), color=SERIES[0], edgecolor=look.paper, linewidth=0.5, **options)
 
 
 def draw_dots(axes: Any, x: np.ndarray, y: np.ndarray) -> None:
