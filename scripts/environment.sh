@@ -61,7 +61,8 @@ python_tools() {
     if [ ! -e "$folder/done" ]; then
         "$QGIS_PYTHON" -m pip --version >/dev/null 2>&1 || apt_install python3-pip
         echo "Installing into $folder: $*" >&2
-        "$QGIS_PYTHON" -m pip install -q --disable-pip-version-check --root-user-action=ignore --upgrade --target "$folder" "$@"
+        "$QGIS_PYTHON" -m pip install -q --disable-pip-version-check --root-user-action=ignore --no-warn-conflicts \
+            --upgrade --target "$folder" "$@"
         touch "$folder/done"
     fi
     export PYTHONPATH=$folder${PYTHONPATH:+:$PYTHONPATH}
