@@ -11,7 +11,8 @@ from ..samples import Places, Samples
 from .cholesky import whitening
 from .system import System, Targets
 
-_CACHE_ELEMENTS = 100_000
+_CACHE_ELEMENTS = 200_000
+_PRODUCT_ROWS, _PRODUCT_ELEMENTS = 1024, 4_000_000
 _TRIANGLE_BAND = 192
 
 
@@ -51,27 +52,39 @@ class Factored:
         size, count = self._x.shape[1], index.shape[1]
         mixed = np.empty((*index.shape, self._dual.shape[2]))
         explained = np.empty(index.shape) if variance else None
-        width = max(_CACHE_ELEMENTS // size, 256)
+        in_cache = max(_CACHE_ELEMENTS // size, 16)
+        width = max(in_cache, min(_PRODUCT_ROWS, _PRODUCT_ELEMENTS // size)) if size > _TRIANGLE_BAND else in_cache
         for rows in slices(len(index), width / count):
             own = systems[rows] if rows.stop > rows.start + 1 else slice(systems[rows.start], systems[rows.start] + 1)
             for columns in slices(count, width):
                 checkpoint()
-                # Distances keep their digits about the places' own middle.
-                x, y = targets.x[rows, columns], targets.y[rows, columns]
-                part = Targets.of(places, index[rows, columns], x - x[:, :1], y - y[:, :1])
-                right = self._system.right_side(part, self._x[own] - x[:, :1], self._y[own] - y[:, :1], span[rows])
+                at, x, y = index[rows, columns], targets.x[rows, columns], targets.y[rows, columns]
+                if at.shape[1] <= in_cache:
+                    right = self._right_side(places, at, x, y, own)
+                else:  # covariances are fastest in small pieces, and the product with a large factor in wide ones
+                    right = np.empty((*at.shape, size))
+                    for part in slices(at.shape[1], in_cache):
+                        right[:, part] = self._right_side(places, at[:, part], x[:, part], y[:, part], own)
                 mixed[rows, columns] = right @ self._dual[own]
                 if explained is not None:
                     explained[rows, columns] = self._explained(right, own)
         gram = np.moveaxis(self._gram[systems], 0, -1)[..., None]
         return self._system.conclude(targets, span, gram, list(np.moveaxis(mixed, -1, 0)), explained)
 
+    def _right_side(
+        self, places: Places, index: np.ndarray, x: np.ndarray, y: np.ndarray, own: slice | np.ndarray
+    ) -> np.ndarray:
+        # Distances keep their digits about the places' own middle.
+        targets = Targets.of(places, index, x - x[:, :1], y - y[:, :1])
+        return self._system.right_side(targets, self._x[own] - x[:, :1], self._y[own] - y[:, :1], self._span[own])
+
     def _explained(self, right: np.ndarray, own: slice | np.ndarray) -> np.ndarray:
         transposed = self._factor[own].transpose(0, 2, 1)
         if self._signs is not None:
             return np.einsum("gnk,gk->gn", (right @ transposed) ** 2, self._signs[own])
         total = np.zeros(right.shape[:2])
-        for band in slices(right.shape[2], _TRIANGLE_BAND):  # the factor is triangular: skip its empty half
+        size = right.shape[2]
+        for band in slices(size, min(max(size // 6, 32), _TRIANGLE_BAND)):  # skip the factor's empty half
             whitened = right[..., : band.stop] @ transposed[:, : band.stop, band]
             total += np.einsum("gnk,gnk->gn", whitened, whitened)
         return total
