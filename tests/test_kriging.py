@@ -4,7 +4,8 @@ import pytest
 from plain import GRID, Log, at, gridded, scattered
 from scipy import integrate, special, stats
 
-from variogrid.core import Grid, InputError, Kriging, Places, Samples, Search, Values, parse_model
+from variogrid.core import Grid, InputError, Kriging, Places, Samples, Search, Values, parse_model, parse_recipe
+from variogrid.core.solver import all_samples, far_field
 
 SHAPES = {
     "spherical(40)": lambda t: np.where(t < 1, 1.5 * t - 0.5 * t**3, 1),
@@ -77,6 +78,38 @@ def test_nested_anisotropy_drift_blocks_and_errors(drift, block, rules, random):
         nugget=0.05,
         noise=samples.errors**2 + 0.02,
     )
+
+
+@pytest.mark.parametrize(
+    ("recipe", "least_share"),
+    [
+        *((f'kriging MODEL="0.05 nugget + 2 {shape}"', 0.8) for shape in SHAPES),
+        ('kriging MODEL="1 exponential(0.3)" MEAN=10', 0.9),
+        ('kriging MODEL="1 spherical(0.2, ratio=9, angle=20) + 1 matern(50)" DRIFT=quadratic', 0.9),
+        ('kriging MODEL="0.1 nugget + 1 spherical(15)" BLOCK=true BLOCK_POINTS=2', 0.9),
+        ("rbf FUNCTION=thin_plate SHAPE_SQUARED=0", 0),
+        ('kriging MODEL="1 gaussian(12)"', 0),
+    ],
+)
+def test_the_far_field_equals_the_plain_product(recipe, least_share, monkeypatch):
+    samples, grid = scattered(900, noise=0.05), Grid(30, 40, 0.125, 0.125, 80, 70)
+    samples.xy[0] = grid.places().xy[1234]
+    method, served = parse_recipe(f"{recipe} MAX_POINTS=0"), []
+
+    def watched(*arguments):
+        outcome = far_field.predict_box(*arguments)
+        served.append(0 if outcome is None else outcome[0].mean())
+        return outcome
+
+    monkeypatch.setattr(all_samples, "predict_box", watched)
+    fast = gridded(method, samples, grid=grid)
+    assert len(served) == 2
+    assert min(served) >= least_share
+    monkeypatch.setattr(all_samples, "boxes", lambda *_: [])
+    expected = gridded(method, samples, grid=grid)
+    assert fast.estimate == pytest.approx(expected.estimate, abs=2e-7)
+    if method.has_variance and least_share:
+        assert fast.variance == pytest.approx(expected.variance, rel=2e-7, abs=0)
 
 
 @pytest.mark.parametrize("smoothness", [0.3, 1, 1.5, 2.5, 4])

@@ -10,6 +10,7 @@ from ..problem import Problem
 from ..samples import Places, Prediction
 from ..search.space import Withheld
 from .factored import Factored
+from .far_field import boxes, predict_box
 from .system import System
 
 
@@ -19,7 +20,16 @@ class AllSamples(Estimator):
         self._factored = Factored(system, problem.samples, np.arange(len(problem.samples))[None])
 
     def predict(self, places: Places, variance: bool) -> Prediction:
-        return _flat(self._factored.predict(places, np.arange(len(places))[None], np.zeros(1, int), variance))
+        result, is_left = Prediction.empty(len(places), variance), np.ones(len(places), bool)
+        for rows in boxes(places, self._factored.size):
+            if (outcome := predict_box(self._factored, places.take(rows), variance)) is not None:
+                is_sound, local = outcome
+                result.put(rows[is_sound], _flat(local, is_sound))
+                is_left[rows[is_sound]] = False
+        rows = np.flatnonzero(is_left)
+        if len(rows):
+            result.put(rows, _flat(self._factored.predict(places, rows[None], np.zeros(1, int), variance)))
+        return result
 
     def can_leave_out(self, withheld: Withheld) -> bool:
         return bool((withheld.samples >= 0).all())
@@ -42,7 +52,8 @@ class AllSamples(Estimator):
         return result
 
 
-def _flat(local: Local) -> Prediction:
-    prediction = Prediction(local.estimate.ravel(), None if local.variance is None else local.variance.ravel())
-    prediction.notes[LOWERED] = int(np.broadcast_to(local.lowered, local.estimate.shape).sum())
+def _flat(local: Local, kept: np.ndarray | slice = slice(None)) -> Prediction:
+    estimate, variance, lowered = local
+    prediction = Prediction(estimate.ravel()[kept], None if variance is None else variance.ravel()[kept])
+    prediction.notes[LOWERED] = int(np.broadcast_to(lowered, estimate.shape).ravel()[kept].sum())
     return prediction

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..variography.model import Model
+from ..variography.shapes import SHAPES
 
 
 class Kernel(ABC):
@@ -22,6 +23,11 @@ class Kernel(ABC):
 
         `span` bounds the distances between the system's samples, in the first frame.
         """
+
+    @property
+    def kinks(self) -> list[tuple[np.ndarray, float]]:
+        """Where the covariance is not smooth: a frame, and a distance in it."""
+        return [(frame, 0.0) for frame in self.frames]
 
     def roughness(self, distance: np.ndarray) -> np.ndarray:
         """Half the variance of a second difference over this distance: what a slope does not explain."""
@@ -47,6 +53,10 @@ class ModelKernel(Kernel):
         self._frame_of = [keys.index((s.ratio, s.angle)) for s in self._structures]
         self.frames = [model.longest.but(ratio=ratio, angle=angle).frame for ratio, angle in keys]
         self._stretch = [float(np.linalg.norm(np.linalg.solve(self.frames[0], f), 2)) for f in self.frames]
+
+    @property
+    def kinks(self) -> list[tuple[np.ndarray, float]]:
+        return super().kinks + [(s.frame, s.range) for s in self._structures if SHAPES[s.name].ends_at_range]
 
     def covariance(self, squared: list[np.ndarray], span: Any) -> np.ndarray:
         total, level = None, 0.0

@@ -113,15 +113,16 @@ class Shape(NamedTuple):
     parameter: str = ""
     default: float | None = 0.0
     limits: tuple[float, float] = (0, 0)  # exclusive
+    ends_at_range: bool = False  # where it meets its sill
 
 
 SHAPES = {
-    "spherical": Shape(_spherical),
-    "circular": Shape(_circular),
-    "quadratic": Shape(_quadratic),
-    "cubic": Shape(_cubic),
-    "linear_sill": Shape(_linear_sill, valid_in_plane=False),
-    "logarithmic": Shape(_logarithmic, valid_in_plane=False),
+    "spherical": Shape(_spherical, ends_at_range=True),
+    "circular": Shape(_circular, ends_at_range=True),
+    "quadratic": Shape(_quadratic, ends_at_range=True),
+    "cubic": Shape(_cubic, ends_at_range=True),
+    "linear_sill": Shape(_linear_sill, valid_in_plane=False, ends_at_range=True),
+    "logarithmic": Shape(_logarithmic, valid_in_plane=False, ends_at_range=True),
     "exponential": Shape(_exponential),
     "gaussian": Shape(_gaussian),
     "matern": Shape(_matern, parameter="smoothness", default=1.5, limits=(0.01, 30)),
