@@ -6,6 +6,8 @@ that a path can turn about, so that no path ever touches a fault; each turn cost
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from ..anisotropy import points_in_frame
@@ -76,11 +78,10 @@ class Paths:
         reach = np.empty((len(few), count))
         for part in slices(len(few), 256):
             checkpoint()
-            reach[part] = csgraph.dijkstra(graph, True, count + np.arange(part.start, part.stop), limit=limit)[
-                :, :count
-            ]
+            sources = count + np.arange(part.start, part.stop)
+            reach[part] = csgraph.dijkstra(graph, True, sources, limit=limit)[:, :count]
 
-        point, last, last_length = self._legs(many, near, limit)
+        point, last, last_length = self._legs(many, near, np.maximum(limit - reach.min(0), 0))
         counts = np.bincount(point, minlength=len(many))
         starts = np.cumsum(counts) - counts
         open_pairs = np.flatnonzero(counts[i])
@@ -92,8 +93,8 @@ class Paths:
             result[pairs] = np.minimum.reduceat(totals, np.cumsum(choices) - choices)
         return result
 
-    def _legs(self, points: np.ndarray, near: np.ndarray, limit: float, between_waypoints: bool = False) -> Legs:
-        """The free legs from points to the way-points `near` that a shortest path could use."""
+    def _legs(self, points: np.ndarray, near: np.ndarray, limit: Any, between_waypoints: bool = False) -> Legs:
+        """The free legs to the way-points `near` that a shortest path could use. `limit` may differ between those."""
         waypoints, arms = self._waypoints[near], self._arms[near]
         found = []
         for part in slices(len(points), 2e5 / len(near)):

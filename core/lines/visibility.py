@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..geometry import dot
 from ..ragged import expand, run_starts
 
 _VERTEX_KEYS = 150_000
@@ -68,11 +69,19 @@ def _crossing(
 
     origin, edge = np.divmod(pair, len(edges))
     a, b = origin * len(vertices) + tail[edge], origin * len(vertices) + head[edge]
-    ax, ay, bx, by = vertex_x.take(a), vertex_y.take(a), vertex_x.take(b), vertex_y.take(b)
     owner, slot = expand(begin, stop - begin)
-    leg = order[slot]
-    x, y, ax, ay, bx, by = x[leg], y[leg], ax[owner], ay[owner], bx[owner], by[owner]
+
+    # Most legs end well before an edge, or well beyond it, and their length alone settles that.
+    squared = vertex_x * vertex_x + vertex_y * vertex_y
+    to_a, to_b, along_edge = squared.take(a), squared.take(b), vertices[head] - vertices[tail]
+    nearest = np.minimum(to_a, to_b) - dot(along_edge, along_edge)[edge] / 4
+    leg_squared = (x * x + y * y)[order].take(slot)
+    is_beyond = leg_squared > np.maximum(to_a, to_b).take(owner)
+    surely = slot[is_beyond]
+    unsure = np.flatnonzero((leg_squared >= nearest.take(owner)) & ~is_beyond)
+    leg, a, b = order[slot[unsure]], a[owner[unsure]], b[owner[unsure]]
+    x, y, ax, ay, bx, by = x[leg], y[leg], vertex_x.take(a), vertex_y.take(a), vertex_x.take(b), vertex_y.take(b)
     # Where the edge meets the leg's line, as a mean of its ends' positions along it: safe when they are in line.
     off_a, off_b = np.abs(x * ay - y * ax) + 1e-150, np.abs(x * by - y * bx) + 1e-150
     along = ((x * ax + y * ay) * off_b + (x * bx + y * by) * off_a) / (off_a + off_b)
-    return leg[along < x * x + y * y]
+    return np.concatenate([order[surely], leg[along < x * x + y * y]])
