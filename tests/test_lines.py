@@ -58,11 +58,31 @@ def test_steps_across_the_shadows_of_a_tip_shrink_with_the_sampling(recipe):
 
     def largest_step(count):
         turn = np.linspace(-np.pi / 2 + 0.02, 3 * np.pi / 2 - 0.02, count)
-        return np.abs(
-            np.diff(surface.predict(Places(OPEN[1] + 4 * np.column_stack([np.cos(turn), np.sin(turn)]))).estimate)
-        ).max()
+        circle = OPEN[1] + 4 * np.column_stack([np.cos(turn), np.sin(turn)])
+        return np.abs(np.diff(surface.predict(Places(circle)).estimate)).max()
 
     assert largest_step(3200) < largest_step(400) / 5
+
+
+def largest_bend(recipe, samples, lines, start, end):
+    surface = parse_recipe(recipe).fit(samples, lines, GRID, Log())
+    return np.abs(np.diff(surface.predict(Places(np.linspace(start, end, 4000))).estimate, 2)).max()
+
+
+def test_the_automatic_local_polynomial_has_no_creases_beside_faults():
+    samples, lines = scattered(90), Lines([OPEN, box(-9, 12.2, -9, 90)])
+    automatic, window = (
+        largest_bend(recipe, samples, lines, [15, 66], [99, 64])
+        for recipe in ("localpolynomial", "localpolynomial MAX_POINTS=24")
+    )
+    assert automatic < window / 4
+
+
+def test_a_local_polynomial_keeps_the_plane_of_a_block_with_few_samples():
+    xy = scattered(90).xy
+    samples, places = Samples(xy, xy @ [2, -1] * (xy[:, 0] < 12.2)), np.linspace([3, 10], [9, 60], 20)
+    found = at(parse_recipe("localpolynomial"), samples, places, Lines([box(-9, 12.2, -9, 90)]))
+    assert found.estimate == pytest.approx(places @ [2, -1])
 
 
 @pytest.mark.parametrize(

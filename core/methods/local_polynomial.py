@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Callable
 
 import numpy as np
 
@@ -23,7 +23,10 @@ from ..settings import group, integer, number
 from ..surface import Method, ValueMethod
 from ..text import tr
 
+Edge = Callable[[Search, Neighbourhoods, np.ndarray], np.ndarray]  # the distance at which weights reach 0
+
 _POINTS_BY_DEGREE = {1: 24, 2: 40, 3: 64}
+_FADED_WINDOW = 2.5  # times those points; about half of them get weight
 
 
 @dataclass(frozen=True)
@@ -42,12 +45,16 @@ class LocalPolynomial(ValueMethod):
         search, points, tree = self.search, _POINTS_BY_DEGREE[self.degree], problem.tree
         if lie_along_lines(tree):
             points += 100  # a fit must span several lines
+        elif search == Search() and problem.faults is not None:
+            # No one radius suits both open ground and the corners that faults shut in.
+            window = search.faded(round(_FADED_WINDOW * points), monitor)
+            return self, _LocalFit(Finder(problem, window), self, _smooth_edge)
         elif search == Search() and problem.smallest_region > points:
             # A fixed radius gives a smooth surface; one that follows the farthest sample leaves creases.
             radius = rounded(max(1.3 * typical_reach(tree, points), 3 * gap_radius(tree)), 3)
             search = search.announce(Search(radius, max_points=8 * points, min_points=points, grow=True), monitor)
         search = search.completed(problem, points, monitor)
-        return self.but(search=search), _LocalFit(Finder(problem, search), self)
+        return self.but(search=search), _LocalFit(Finder(problem, search), self, _search_edge)
 
     def candidates(self, problem: Problem) -> Iterator[Method]:
         for degree, points in _POINTS_BY_DEGREE.items():
@@ -76,10 +83,21 @@ def about_middle(found: Neighbourhoods) -> Neighbourhoods:
     return found.but(x=found.x - x, y=found.y - y, place_x=found.place_x - x, place_y=found.place_y - y)
 
 
+def _search_edge(search: Search, found: Neighbourhoods, distance: np.ndarray) -> np.ndarray:
+    farthest = found.farthest(distance)
+    edge = np.maximum(farthest, search.radius) if search.radius else 1.01 * farthest
+    return np.where(count_true(found.used) >= search.max_points, farthest, edge) if search.max_points else edge
+
+
+def _smooth_edge(search: Search, found: Neighbourhoods, distance: np.ndarray) -> np.ndarray:
+    """A block with too few samples to fill the search gets the edge that it would have if they went on as densely."""
+    return np.nan_to_num(found.middling(distance) * np.sqrt((search.max_points or 0) / count_true(found.used)))
+
+
 class _LocalFit(LocalEstimator):
-    def __init__(self, finder: Finder, method: LocalPolynomial) -> None:
+    def __init__(self, finder: Finder, method: LocalPolynomial, edge: Edge) -> None:
         super().__init__(finder)
-        self._degree, self._power = method.degree, method.power
+        self._degree, self._power, self._edge = method.degree, method.power, edge
         self._level = float(finder.problem.samples.values.mean())
 
     def estimate(self, found: Neighbourhoods, places: Places) -> Local:
@@ -89,11 +107,8 @@ class _LocalFit(LocalEstimator):
         return Local(np.where(gram[0][0] > 0, self._level + fit.estimate, np.nan), None, fit.lowered)
 
     def _weights(self, found: Neighbourhoods) -> np.ndarray:
-        search, distance = self.finder.search, np.sqrt(found.ranked)
-        farthest = found.farthest(distance)
-        edge = np.maximum(farthest, search.radius) if search.radius else 1.01 * farthest
-        if search.max_points:
-            edge = np.where(count_true(found.used) >= search.max_points, farthest, edge)
+        distance = np.sqrt(found.ranked)
+        edge = self._edge(self.finder.search, found, distance)
         distance /= -np.maximum(edge, 1e-300)[..., None]
         distance += 1
         weights = np.maximum(distance, 0, out=distance)

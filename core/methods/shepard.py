@@ -28,6 +28,7 @@ from .local_polynomial import normal_equations
 
 _SAMPLES_AT_ONCE = 8192
 _DOUBT = 30
+_EASING = 0.06  # as a share of the neighbours' middling distance
 
 
 @dataclass(frozen=True)
@@ -70,27 +71,44 @@ class Shepard(ValueMethod):
         yield self.but(quadratic_points=26, weight_points=32)
 
 
-def _weights(found: Neighbourhoods, smoothing: float) -> np.ndarray:
-    """((D − d)/(D·d))², which is (1/d − 1/D)²."""
-    inverse = found.squared + (smoothing**2 or AT_SAMPLE)
-    edge = found.farthest(inverse)[..., None]
+def _weights(found: Neighbourhoods, smoothing: float, edge: np.ndarray | None = None) -> np.ndarray:
+    """((D − d)/(D·d))², which is (1/d − 1/D)². D is the farthest distance, unless `edge` gives it."""
+    softening = smoothing**2 or AT_SAMPLE
+    inverse = found.squared + softening
+    edge_squared = found.farthest(inverse) if edge is None else edge**2 + softening
     np.divide(1, np.sqrt(inverse, out=inverse), out=inverse)
-    inverse -= 1 / np.sqrt(edge)
-    inverse *= found.used
+    inverse -= 1 / np.sqrt(edge_squared)[..., None]
+    inverse *= found.used if edge is None else found.used & (inverse > 0)
     inverse *= inverse
     return inverse
 
 
-def _tamed(found: Neighbourhoods, weights: np.ndarray, quadratics: np.ndarray, beyond: np.ndarray) -> np.ndarray:
-    """Outside the hull, quadratics that disagree give way to the mean of their samples. Those that agree stand."""
+def _shares(found: Neighbourhoods, smoothing: float, edge: np.ndarray | None = None) -> np.ndarray:
+    weights = _weights(found, smoothing, edge)
+    all_on_edge = weights.max(-1) * found.farthest(found.squared) < 1e-18
+    weights[all_on_edge] = found.used[all_on_edge]
+    weights /= weights.sum(-1, keepdims=True)
+    return weights
+
+
+def _tamed(found: Neighbourhoods, smoothing: float, quadratics: np.ndarray, beyond: np.ndarray) -> np.ndarray:
+    """Outside the hull, quadratics that disagree give way to the mean of their samples. Those that agree stand.
+
+    Out there all samples are about equally far, and each kink in D would be a streak, so D gives way to a smooth one.
+    """
+    distance = np.sqrt(found.squared)
+    middling = found.middling(distance)
+    share = np.nan_to_num(beyond / middling, posinf=0)
+    as_defined = np.exp(-share / _EASING) * (1 + share / _EASING)  # a sudden change would leave a ridge
+    weights = _shares(found, smoothing, middling + as_defined * (found.farthest(distance) - middling))
 
     def mean_and_variance(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         mean = (weights * values).sum(-1)
         return mean, (weights * (values - mean[..., None]) ** 2).sum(-1)
 
     (blend, disagreement), (mean, spread) = mean_and_variance(quadratics), mean_and_variance(found.values[:, None])
-    doubt = _DOUBT * beyond**2 / found.farthest(found.squared) * disagreement
-    return np.where(doubt > 0, mean + (blend - mean) * spread / (spread + doubt), blend)
+    doubt = _DOUBT * share**2 * disagreement
+    return np.where(doubt > 0, blend + (mean - blend) * (1 - as_defined) * doubt / (spread + doubt), blend)
 
 
 class _Blend(LocalEstimator):
@@ -128,20 +146,16 @@ class _Blend(LocalEstimator):
 
     def _blended(self, found: Neighbourhoods, slopes: np.ndarray, beyond: np.ndarray) -> np.ndarray:
         """`beyond` is how far each place lies outside the samples' hull."""
-        weights = _weights(found, self._smoothing)
-        all_on_edge = weights.max(-1) * found.farthest(found.squared) < 1e-18
-        weights[all_on_edge] = found.used[all_on_edge]
         # Each quadratic is rewritten about the group's centre, so that the blend is one matrix product.
         (u, v), (a, b, c, d, e) = into_frame(found.x, found.y, self._frame), np.moveaxis(slopes, -1, 0)
         constant = found.values + u * (c * u + d * v - a) + v * (e * v - b)
         factors = np.stack([constant, a - 2 * c * u - d * v, b - d * u - 2 * e * v, c, d, e], -1)
         terms = np.stack(monomials(*into_frame(found.place_x, found.place_y, self._frame), 2), -1)
-        weights /= weights.sum(-1, keepdims=True)
-        estimate = np.einsum("gnt,gnt->gn", weights @ factors, terms)
+        estimate = np.einsum("gnt,gnt->gn", _shares(found, self._smoothing) @ factors, terms)
         rows = np.flatnonzero(beyond.any(1))
         if len(rows):
             quadratics = terms[rows] @ factors[rows].transpose(0, 2, 1)
-            estimate[rows] = _tamed(found.groups(rows), weights[rows], quadratics, beyond[rows])
+            estimate[rows] = _tamed(found.groups(rows), self._smoothing, quadratics, beyond[rows])
         return estimate
 
     def can_leave_out(self, withheld: Withheld) -> bool:
@@ -153,9 +167,8 @@ class _Blend(LocalEstimator):
         result, beyond = Prediction.empty(len(places)), np.zeros(len(places))
         xy = self.finder.problem.samples.xy
         for corner in np.flatnonzero(np.isin(places.xy @ [1, 1j], self._hull @ [1, 1j]) & (len(xy) > 1)):
-            beyond[corner] = beyond_hull(convex_hull(np.delete(xy, withheld.samples[corner], 0)), places.xy[[corner]])[
-                0
-            ]
+            hull = convex_hull(np.delete(xy, withheld.samples[corner], 0))
+            beyond[[corner]] = beyond_hull(hull, places.xy[[corner]])
         for batch in self.finder.find(places, withheld):
             found = batch.singly(batch.places >= 0)
             used, slopes = found.used[:, 0], np.zeros((*found.index.shape, 5))

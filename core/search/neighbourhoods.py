@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..ragged import compact
+from ..ragged import compact, count_true
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,3 +74,11 @@ class Neighbourhoods:
 
     def farthest(self, distances: np.ndarray) -> np.ndarray:
         return (distances * self.used).max(-1)
+
+    def middling(self, distances: np.ndarray) -> np.ndarray:
+        """Near the median, but a bell-weighted mean over the ranks: any one rank has kinks, which a hillshade shows."""
+        counts = count_true(self.used)
+        ordered = np.sort(np.where(self.used, distances, np.inf))[..., : counts.max()]
+        share = (np.arange(ordered.shape[-1]) + 0.5) / np.maximum(counts, 1)[..., None]
+        bell = np.maximum(share * (1 - share), 0) ** 2
+        return (bell * np.where(share < 1, ordered, 0)).sum(-1) / bell.sum(-1)

@@ -119,6 +119,12 @@ class Search(Ellipse):
             chosen = self.but(max_points=points)
         return self.announce(chosen, monitor)
 
+    def faded(self, points: int, monitor: Monitor) -> Search:
+        """For a method that takes the edge off this window. Its recipe keeps the search empty, as given."""
+        message = tr("Each cell uses its nearest {points} samples, the farthest of them faded out to leave no seams.")
+        monitor.info(message.format(points=points))
+        return self.but(max_points=points)
+
     def announce(self, chosen: Search, monitor: Monitor) -> Search:
         given = self.changed()
         settings = " ".join(f"{name}={value}" for name, value in chosen.changed().items() if name not in given)

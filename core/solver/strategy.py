@@ -40,9 +40,7 @@ def estimator_for(problem: Problem, system: System, search: Search, monitor: Mon
         if lie_along_lines(problem.tree):
             return search, Window(problem, system, search.completed(problem, _WINDOW_POINTS, monitor))
         points = max(_WINDOW_POINTS, math.ceil(1.5 * (search.min_points or 0)))
-        message = tr("Each cell uses its nearest {points} samples, the farthest of them faded out to leave no seams.")
-        monitor.info(message.format(points=points))
-        return search, Window(problem, system, search.but(max_points=points), faded=True)
+        return search, Window(problem, system, search.faded(points, monitor), faded=True)
     if count <= ALL_SAMPLES_UP_TO:
         monitor.info(tr("Each cell uses all {count:,} samples.").format(count=count))
         return search, AllSamples(problem, system)
