@@ -20,9 +20,8 @@ class ApplyRecipe(GriddingAlgorithm):
     manual_page = "automation"
     title = tr("Apply recipe")
     summary = tr(
-        "Grids with the method and settings of a recipe, such as “idw POWER=3 MAX_POINTS=12”. Every gridding run "
-        "returns "
-        "its own recipe, and Compare methods returns the best."
+        "Grids with the method and settings of a recipe, such as “idw POWER=3 MAX_POINTS=12”. "
+        "Every gridding run returns its own recipe, and Compare methods returns the best."
     )
 
     def declare_method(self, form: Form) -> None:

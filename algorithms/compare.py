@@ -16,7 +16,7 @@ from ..core.validation.comparison import compare
 from ..core.validation.scheme import Scheme
 from ..layers.vectors import Features
 from ..reports.page import Page
-from ..reports.sections import add_ranking, add_validation, ranking_verdict
+from ..reports.validation_sections import add_ranking, add_validation, ranking_verdict
 from . import inputs_group
 from .base import Algorithm
 from .form import KINDS, Form
@@ -31,9 +31,8 @@ class Compare(Algorithm):
     key, section, manual_page = "compare", "validation", "validation"
     title = tr("Compare methods")
     summary = tr(
-        "Tunes every method, scores all on the same held-out points and ranks them. Give its best recipe to Apply "
-        "recipe "
-        "to make the map."
+        "Tunes every method, scores all on the same held-out points and "
+        "ranks them. Give its best recipe to Apply recipe to make the map."
     )
 
     def declare(self, form: Form) -> None:

@@ -13,7 +13,7 @@ from ..core.settings import Settings, choice, text
 from ..core.text import tr
 from ..core.validation.scheme import Scheme
 from ..core.validation.validate import validate
-from ..reports.sections import SCORE_LABELS, add_validation
+from ..reports.validation_sections import SCORE_LABELS, add_validation
 from . import inputs_group
 from .base import Algorithm
 from .form import KINDS, Form
@@ -36,9 +36,8 @@ class CrossValidate(Algorithm):
     key, section, manual_page = "crossvalidate", "validation", "validation"
     title = tr("Cross-validate")
     summary = tr(
-        "Estimates samples from the others, to show how far a map can be trusted and, for kriging, whether its error "
-        "map "
-        "is true. For survey lines or clusters, hold out whole groups or blocks."
+        "Estimates samples from the others, to show how far a map can be trusted and, for kriging, "
+        "whether its error map is true. For survey lines or clusters, hold out whole groups or blocks."
     )
 
     def declare(self, form: Form) -> None:

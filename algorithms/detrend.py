@@ -8,7 +8,7 @@ from ..core.runner import abandonable
 from ..core.text import tr
 from ..core.trend import Trend
 from ..layers.styles import style_by_error
-from ..reports.sections import add_trend
+from ..reports.data_sections import add_trend
 from . import inputs_group
 from .base import Algorithm
 from .form import KINDS, Form

@@ -7,7 +7,7 @@ import numpy as np
 from ..core.exploration import Explorer
 from ..core.runner import abandonable
 from ..core.text import tr
-from ..reports.sections import STATISTIC_LABELS, add_exploration
+from ..reports.data_sections import STATISTIC_LABELS, add_exploration
 from . import inputs_group
 from .base import Algorithm
 from .form import KINDS, Form

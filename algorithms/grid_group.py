@@ -15,7 +15,7 @@ from ..core import colours
 from ..core.cell_masks import Polygons
 from ..core.errors import InputError
 from ..core.grid import Box, GridSettings
-from ..core.gridding import Coverage, predict_tiles
+from ..core.gridding import Coverage, predict_tiles, tile_size_for
 from ..core.monitor import Monitor
 from ..core.runner import abandonable
 from ..core.settings import Settings, flag, number
@@ -24,7 +24,7 @@ from ..core.text import tr
 from ..core.version import VERSION
 from ..layers.lines import read_polygons
 from ..layers.output_grid import OutputGrid, grid_of_template
-from ..layers.plane import too_far, unit_name
+from ..layers.plane import Crs, too_far, unit_name
 from ..layers.rasters import Preview, RasterFormat, RasterWriter
 from ..layers.site import Site
 from ..layers.styles import raster_style
@@ -77,29 +77,19 @@ def read_grid(run: Run, site: Site) -> OutputGrid:
     if crs.isValid() and not plane.crs.isValid():
         raise InputError(tr("The samples have no CRS, so they cannot be brought into OUTPUT_CRS. Give TABLE_CRS."))
     template = next(iter(run.rasters("TEMPLATE")), None)
-    if template is not None:
-        if (
-            run.raw("EXTENT")
-            or settings.but(registration="cell") != GridSettings()
-            or (crs.isValid() and crs != template.crs())
-        ):
-            raise InputError(
-                tr("TEMPLATE sets the whole grid. Clear EXTENT, OUTPUT_CRS and the cell sizes and counts.")
-            )
-        crs = plane.adopt(template.crs(), "TEMPLATE", run.monitor)
-    elif not crs.isValid():
-        crs = plane.samples_crs
-    extent = run.extent("EXTENT", crs) if template is None else grid_of_template(template).box
-    if extent is not None:
-        name = tr("The extent") if template is None else tr("The extent of TEMPLATE")
-        data = plane.box_in(site.samples.xy, crs)
-        if extent.gap_to(data) and (message := too_far(name, plane.into(extent.outline(16), crs), samples)):
+    if template is None:
+        crs = crs if crs.isValid() else plane.samples_crs
+        extent, data = run.extent("EXTENT", crs), plane.box_in(site.samples.xy, crs)
+        if extent is not None:
+            _require_near(tr("The extent"), extent, data, crs, site)
+        grid = settings.grid(extent, data, unit_name(crs))
+    else:
+        has_own_cells = settings.but(registration="cell") != GridSettings()
+        if run.raw("EXTENT") or has_own_cells or (crs.isValid() and crs != template.crs()):
+            message = tr("TEMPLATE sets the whole grid. Clear EXTENT, OUTPUT_CRS and the cell sizes and counts.")
             raise InputError(message)
-    grid = (
-        grid_of_template(template)
-        if template
-        else settings.grid(extent, plane.box_in(site.samples.xy, crs), unit_name(crs))
-    )
+        crs, grid = plane.adopt(template.crs(), "TEMPLATE", run.monitor), grid_of_template(template)
+        _require_near(tr("The extent of TEMPLATE"), grid.box, plane.box_in(site.samples.xy, crs), crs, site)
     output = OutputGrid(grid, crs, site)
     for name in ("MASK", "MASK_OUT"):
         source = run.source(name)
@@ -109,6 +99,13 @@ def read_grid(run: Run, site: Site) -> OutputGrid:
         elif source is not None and name == "MASK":
             raise InputError(tr("MASK holds no polygon, so every cell would be nodata."))
     return output
+
+
+def _require_near(name: str, extent: Box, data: Box, crs: Crs, site: Site) -> None:
+    """`extent` and `data`, the samples' box, are both in `crs`."""
+    outline = site.plane.into(extent.outline(16), crs) if extent.gap_to(data) else None
+    if outline is not None and (message := too_far(name, outline, Box.around(site.samples.xy))):
+        raise InputError(message)
 
 
 def write_rasters(
@@ -127,13 +124,12 @@ def write_rasters(
     wanted = {name: band for name, band in bands.items() if outputs.wants(name)}
     previews = {name: Preview(grid) for name in (next(iter(bands)), *wanted)}
     notes: Counter[str] = Counter()
+    tile_size = tile_size_for(surface.problem, grid)
     with ExitStack() as stack:
-        writers = {
-            name: stack.enter_context(
-                RasterWriter(outputs.destination(name).staged, outputs.destination(name).final, grid, output.crs, kind)
-            )
-            for name in wanted
-        }
+        writers = {}
+        for name in wanted:
+            final, staged = outputs.destination(name)
+            writers[name] = stack.enter_context(RasterWriter(staged, final, grid, output.crs, kind, tile_size))
         tiles = predict_tiles(
             surface,
             grid,
@@ -141,6 +137,7 @@ def write_rasters(
             places_of=lambda tile: output.places(tile, surface.method.averages_cells),
             variance=any(band.part == "std_dev" for band in wanted.values()),
             coverage=coverage,
+            tile_size=tile_size,
         )
         for tile, prediction in tiles:
             notes.update(prediction.notes)

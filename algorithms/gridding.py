@@ -20,7 +20,7 @@ from ..layers.targets import Targets
 from ..reports.gridding_report import MapView, add_surface
 from ..reports.look import Look
 from ..reports.page import Page
-from ..reports.sections import add_validation
+from ..reports.validation_sections import add_validation
 from . import inputs_group
 from .base import Algorithm
 from .form import KINDS, Form

@@ -33,9 +33,9 @@ class Shepard(GriddingAlgorithm):
     key, method = "shepard", methods.Shepard
     title = tr("Modified Shepard")
     summary = tr(
-        "Blends a local quadratic through each sample. Choose it for smooth, precise, evenly spread data: it has no "
-        "bull's-eyes. It honours the samples unless smoothed, and can leave their range, far so with noise or beyond "
-        "them."
+        "Blends a local quadratic through each sample. Choose it for smooth, precise, "
+        "evenly spread data: it has no bull's-eyes. It honours the samples unless "
+        "smoothed, and can leave their range, far so with noise or beyond them."
     )
 
 
@@ -146,11 +146,9 @@ class DataMetrics(GriddingAlgorithm):
     key, method = "datametrics", methods.DataMetrics
     title = tr("Data metrics")
     summary = tr(
-        "Maps a statistic of the samples in each cell's search, such as their count, spread, distance or slope. "
-        "Choose it "
-        "to see where data are thin or erratic. It is no interpolation: it does not honour the samples, and most "
-        "metrics "
-        "have a range of their own."
+        "Maps a statistic of the samples in each cell's search, such as their count, spread, "
+        "distance or slope. Choose it to see where data are thin or erratic. It is no "
+        "interpolation: it does not honour the samples, and most metrics have a range of their own."
     )
     shown = ("RADIUS",)
 

@@ -61,9 +61,8 @@ class ImportTable(_Importer):
     key = "importtable"
     title = tr("Import table")
     summary = tr(
-        "Reads a text table as points with all its columns: CSV of any dialect, Surfer and XYZ tables, and GSLIB. It "
-        "finds "
-        "the separator, decimal mark, encoding and header itself."
+        "Reads a text table as points with all its columns: CSV of any dialect, Surfer and XYZ "
+        "tables, and GSLIB. It finds the separator, decimal mark, encoding and header itself."
     )
 
     def declare(self, form: Form) -> None:

@@ -20,7 +20,7 @@ from ..layers.site import Inputs, Site
 from ..layers.styles import style_by_error
 from ..layers.survey import read_survey
 from ..reports.page import shown
-from ..reports.sections import score_facts
+from ..reports.validation_sections import score_facts
 from . import inputs_group
 from .form import KINDS, Form
 from .outputs import Outputs

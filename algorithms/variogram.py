@@ -10,7 +10,7 @@ from ..core.text import tr
 from ..core.variography.analysis import Analysis, Variogram
 from ..layers.vectors import Features
 from ..reports.page import shown
-from ..reports.sections import add_variogram, variogram_facts, variogram_picture
+from ..reports.variogram_sections import add_variogram, variogram_facts, variogram_picture
 from . import inputs_group
 from .base import Algorithm
 from .form import KINDS, Form

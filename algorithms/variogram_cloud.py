@@ -25,9 +25,8 @@ class VariogramCloud(Algorithm):
     key, section, manual_page = "variogramcloud", "variography", "variography"
     title = tr("Variogram cloud")
     summary = tr(
-        "Half the squared difference of each pair of samples, against its distance. Short lines with high values "
-        "point to "
-        "outliers, typing errors and unmapped faults."
+        "Half the squared difference of each pair of samples, against its distance. Short "
+        "lines with high values point to outliers, typing errors and unmapped faults."
     )
 
     def declare(self, form: Form) -> None:

@@ -17,6 +17,11 @@ def frame_matrix(ratio: float, angle: float) -> np.ndarray:
     return np.array([[cos, -sin * ratio], [sin, cos * ratio]])
 
 
+def distance_frame(ratio: float, angle: float) -> np.ndarray:
+    """Where only distances count, a mere turn can be left out."""
+    return np.eye(2) if ratio == 1 else frame_matrix(ratio, angle)
+
+
 def into_frame(x: np.ndarray, y: np.ndarray, frame: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     if is_identity(frame):
         return x, y
@@ -46,4 +51,4 @@ class Anisotropy(Settings):
 
     @property
     def frame(self) -> np.ndarray:
-        return np.eye(2) if self.ratio == 1 else frame_matrix(self.ratio, self.angle)
+        return distance_frame(self.ratio, self.angle)

@@ -87,14 +87,14 @@ class Exploration:
             if self.boxcox_lambda is None:
                 lines.append(
                     tr(
-                        "The values are skewed, but not all positive, so no transform applies. Consider indicator "
-                        "kriging."
+                        "The values are skewed, but not all positive, so "
+                        "no transform applies. Consider indicator kriging."
                     )
                 )
             else:
                 message = tr(
-                    "The values are skewed (skewness {skew:.2f}). Try TRANSFORM={name}, and check it by "
-                    "cross-validation."
+                    "The values are skewed (skewness {skew:.2f}). Try "
+                    "TRANSFORM={name}, and check it by cross-validation."
                 )
                 lines.append(message.format(skew=skew, name="log" if abs(self.boxcox_lambda) < 0.35 else "boxcox"))
         else:

@@ -97,6 +97,19 @@ def beyond_hull(hull: np.ndarray, xy: np.ndarray) -> np.ndarray:
     return beyond
 
 
+def clip_fractions(start: np.ndarray, end: np.ndarray, convex: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where each segment enters and leaves a counter-clockwise polygon. It misses if it leaves first."""
+    enter, leave = np.zeros(len(start)), np.ones(len(start))
+    for corner, following in zip(convex, np.roll(convex, -1, 0)):
+        inward = (following - corner)[::-1] * [-1, 1]
+        depth_start, depth_end = (start - corner) @ inward, (end - corner) @ inward
+        with np.errstate(divide="ignore", invalid="ignore"):
+            fraction = depth_start / (depth_start - depth_end)
+        enter = np.where(depth_start < 0, np.maximum(enter, np.where(depth_end < 0, 2, fraction)), enter)
+        leave = np.where((depth_end < 0) & (depth_start >= 0), np.minimum(leave, fraction), leave)
+    return enter, leave
+
+
 def squared_distances(
     ax: np.ndarray, ay: np.ndarray, bx: np.ndarray, by: np.ndarray, tolerance: float = 0.0
 ) -> np.ndarray:

@@ -22,6 +22,7 @@ from .search.settings import Search
 from .surface import Surface
 
 _PLACES_AT_ONCE = 16_384
+_FEW_TILES = 12
 
 
 class Coverage:
@@ -54,6 +55,12 @@ def predict_tile(
     if places.lattice is None or len(places) == places.lattice.size:
         return tile, prediction
     return tile, Prediction.assembled(places.lattice.size, [(places.lattice.ravel() >= 0, prediction)])
+
+
+def tile_size_for(problem: Problem, grid: Grid) -> int:
+    """Cells beside lines are costly, so a small grid is then cut finer, to give every core some."""
+    is_small = grid.rows * grid.columns < _FEW_TILES * TILE_SIZE**2
+    return TILE_SIZE // 2 if problem.has_lines and is_small else TILE_SIZE
 
 
 def predict_tiles(
@@ -105,7 +112,13 @@ def in_batches(xy: np.ndarray, work: Callable[[np.ndarray], Prediction], monitor
     """Runs `work` on compact batches of the rows of `xy`, on all cores."""
     order = spatial_order(np.nan_to_num(xy, posinf=0, neginf=0)) if len(xy) else np.empty(0, int)
     batches = [order[part] for part in slices(len(order), min(_PLACES_AT_ONCE, max(512, len(order) / 8)))]
-    result = Prediction.empty(len(xy))
+    return gather(Prediction.empty(len(xy)), batches, work, monitor)
+
+
+def gather(
+    result: Prediction, batches: list[np.ndarray], work: Callable[[np.ndarray], Prediction], monitor: Monitor
+) -> Prediction:
+    """Fills each batch of rows of `result` with what `work` makes of it, on all cores."""
     for done, part in enumerate(run_in_order(work, [(rows,) for rows in batches])):
         result.put(batches[done], part)
         monitor.progress((done + 1) / len(batches))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
 import numbers
 from collections.abc import Iterator, Mapping, Sequence
@@ -159,6 +160,7 @@ class Settings:
         return dataclasses.replace(self, **changes)
 
 
+@functools.cache
 def _named(field: dataclasses.Field[Any]) -> Setting:
     setting: Setting = field.metadata["setting"]
     return dataclasses.replace(setting, name=setting.name or field.name.upper())

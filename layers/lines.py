@@ -123,8 +123,8 @@ def read_breaklines(
     if valued and value is None and not field and not any(part[:, 2].any() for part in valued):
         monitor.warn(
             tr(
-                "Every Z of the breaklines is zero, which pulls the surface to 0. If they are barriers, give them as "
-                "FAULTS."
+                "Every Z of the breaklines is zero, which pulls the "
+                "surface to 0. If they are barriers, give them as FAULTS."
             )
         )
     monitor.info(

@@ -72,20 +72,12 @@ class OutputGrid:
         """The grid itself or, in another CRS, one in the plane that covers it with cells as large."""
         if self._is_plane:
             return self.grid
-        outline = self.site.plane.into(
-            np.concatenate(
-                [
-                    self.grid.box.outline(64),
-                    self.grid.places(Tile(self.grid.rows // 2, self.grid.columns // 2, 1, 1)).xy,
-                ]
-            ),
-            self.crs,
-        )
+        grid = self.grid
+        middle = grid.places(Tile(grid.rows // 2, grid.columns // 2, 1, 1)).xy
+        outline = self.site.plane.into(np.concatenate([grid.box.outline(64), middle]), self.crs)
         box = Box.around(outline[np.isfinite(outline[:, 0])])
-        size = max(
-            float(np.sqrt(np.prod(self._typical_cell()))),
-            np.sqrt(box.width * box.height / 4 / self.grid.rows / self.grid.columns),
-        )
+        smallest = np.sqrt(box.width * box.height / 4 / grid.rows / grid.columns)  # at most four times as many cells
+        size = max(float(np.sqrt(np.prod(self._typical_cell()))), smallest)
         return Grid(box.left - size, box.top + size, size, size, int(box.width / size) + 3, int(box.height / size) + 3)
 
     def describe(self, monitor: Monitor) -> str:

@@ -108,8 +108,8 @@ class Plane:
         error = arc / math.sin(arc) - 1 if arc else 0.0
         if error > 0.02:
             message = tr(
-                "The samples span so much of the globe that the projection's scale error reaches {error:.1%} at their "
-                "edge."
+                "The samples span so much of the globe that the projection's "
+                "scale error reaches {error:.1%} at their edge."
             )
             monitor.warn(message.format(error=error))
         return cls(crs, projection, context)

@@ -58,7 +58,10 @@ def _driver_for(path: str, grid: Grid) -> str:
 class RasterWriter:
     """Always writes a GeoTIFF first. Other formats are copied from it."""
 
-    def __init__(self, path: str, shown_path: str, grid: Grid, crs: Crs, kind: RasterFormat) -> None:
+    def __init__(
+        self, path: str, shown_path: str, grid: Grid, crs: Crs, kind: RasterFormat, tile_size: int = TILE_SIZE
+    ) -> None:
+        self._tile_size = tile_size
         self._path, self._shown_path, self._grid, self._driver = path, shown_path, grid, _driver_for(path, grid)
         self._tiff = path if self._driver == "GTiff" else path + ".tif"
         is_surfer = self._driver == "GS7BG"
@@ -70,7 +73,7 @@ class RasterWriter:
         self._low, self._high = math.inf, -math.inf
 
     def __enter__(self) -> RasterWriter:
-        blocks = [f"BLOCKXSIZE={TILE_SIZE}", f"BLOCKYSIZE={TILE_SIZE}"]
+        blocks = [f"BLOCKXSIZE={self._tile_size}", f"BLOCKYSIZE={self._tile_size}"]
         options = ["TILED=YES", *blocks, "COMPRESS=DEFLATE", "ZLEVEL=1", "PREDICTOR=3", "BIGTIFF=IF_SAFER"]
         with self._failures():
             self._dataset = self._create("GTiff", self._tiff, options)

@@ -163,12 +163,8 @@ def _usable(rows: Rows, request: Request, monitor: Monitor) -> tuple[Samples, in
         keep[unusable] = False
         if count:
             quoted = " ({})".format(", ".join(f"“{example}”" for example in examples)) if examples else ""
-            reasons.append(
-                (
-                    tr("Skipped {count:,} samples {reason}").format(count=count, reason=reason) + f"{quoted}.{advice}",
-                    bool(examples),
-                )
-            )
+            message = tr("Skipped {count:,} samples {reason}").format(count=count, reason=reason)
+            reasons.append((f"{message}{quoted}.{advice}", bool(examples)))
 
     def measured(numbers: Numbers) -> np.ndarray:
         values, limits = numbers.values, numbers.below_limit

@@ -16,7 +16,7 @@ from ..core.variography.analysis import Analysis, Variogram
 from .look import Look, Picture
 from .map_figures import draw_overlay, draw_surface, map_axes
 from .page import Page
-from .sections import add_variogram
+from .variogram_sections import add_variogram
 
 # A title, cells, a ramp and its limits.
 Layer = tuple[str, np.ndarray, tuple[str, ...], Any]

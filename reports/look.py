@@ -11,6 +11,7 @@ from ..core.libraries import require
 
 # Matplotlib's fonts and text layout are shared by all figures, and not safe across threads.
 DRAWING = threading.RLock()
+WIDE = (8.4, 3.6)  # inches, for two panels side by side
 
 
 @dataclass(frozen=True)

@@ -70,9 +70,8 @@ def write_strings(path: Path, language: str) -> None:
     for text in translatable_strings():
         message = ElementTree.SubElement(context, "message")
         ElementTree.SubElement(message, "source").text = text
-        ElementTree.SubElement(
-            message, "translation", {} if known.get(text) else {"type": "unfinished"}
-        ).text = known.get(text)
+        state = {} if known.get(text) else {"type": "unfinished"}
+        ElementTree.SubElement(message, "translation", state).text = known.get(text)
     ElementTree.indent(root)
     path.parent.mkdir(exist_ok=True)
     ElementTree.ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)

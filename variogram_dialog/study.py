@@ -10,7 +10,7 @@ import numpy as np
 
 from ..core.drift import Drift
 from ..core.methods import IndicatorKriging, Kriging
-from ..core.monitor import Monitor, Stage
+from ..core.monitor import Monitor, quiet
 from ..core.problem import Problem
 from ..core.surface import Method
 from ..core.validation.scheme import Scheme
@@ -45,11 +45,7 @@ class Study:
         return analysis.experimental(self.analysed, self.drift, monitor)
 
     def fit(self, template: Model | None, analysis: Analysis, mean: float | None, monitor: Monitor) -> Fit:
-        lags = (
-            None
-            if analysis.fit_method == "likelihood"
-            else self.variogram(analysis, Stage(monitor, quiet=True)).lags_to_fit
-        )
+        lags = None if analysis.fit_method == "likelihood" else self.variogram(analysis, quiet(monitor)).lags_to_fit
         drift = self.drift if mean is None else Drift(-1)
         return fit_model(
             self.analysed,

@@ -12,7 +12,7 @@ import numpy as np
 from ..errors import InputError
 from ..monitor import checkpoint
 from ..text import tr
-from .numbers import read_decimal
+from .numbers import read_decimal, splittings
 
 _HEADER = re.compile(r'"?(\d{1,12})"?(?:[\s,;]+"?([+-]?\d{1,9})"?(?=$|[\s,;"]))?(?:$|[\s,;]+|(?="))(.*)', re.ASCII)
 
@@ -67,10 +67,7 @@ def read_bln(lines: Iterable[str]) -> list[Record]:
 
 
 def _vertex(number: int, line: str) -> list[float]:
-    """Commas separate, unless something else does: then they are decimal."""
-    plain = line.replace('"', "").strip(",; \t")
-    others = re.split(r"\s*;\s*|\s*,\s+|\s+,\s*|\s+", plain)
-    for cells in (others, re.split(r"[\s,;]+", plain)):
+    for cells in splittings(line.replace('"', "").strip(",; \t")):
         values = [read_decimal(cell) for cell in cells]
         if len(values) in (2, 3) and all(map(math.isfinite, values)):
             return values

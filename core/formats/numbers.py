@@ -61,6 +61,11 @@ def read_decimal(text: str) -> float:
     return _read(plain)[0] if _PLAIN.fullmatch(plain) else math.nan
 
 
+def splittings(line: str) -> tuple[list[str], list[str]]:
+    """Commas separate, unless something else does: then they are decimal. The cells as if so, and as if not."""
+    return re.split(r"\s*;\s*|\s*,\s+|\s+,\s*|\s+", line), re.split(r"[\s,;]+", line)
+
+
 def is_number(text: str) -> bool:
     return not math.isnan(_read(_tidy(text))[0])
 

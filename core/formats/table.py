@@ -13,7 +13,7 @@ from pathlib import Path
 from ..errors import InputError
 from ..monitor import checkpoint
 from ..text import tr
-from .numbers import NumberColumn, is_blank, is_number
+from .numbers import NumberColumn, is_blank, is_number, splittings
 from .text_file import encoding_of, open_text
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
@@ -86,9 +86,8 @@ class Table:
         # With spaces between cells, there is no telling which one a short row lacks.
         if len(filled) > width or (len(filled) < width and self.separator in (" ", _ANY) and not is_note):
             message = tr(
-                "Line {number} of {name} has {found} cells, but the table has {width} columns: “{text}”. Put quotes "
-                "round "
-                "cells that hold the separator, such as decimal commas, and fill empty ones."
+                "Line {number} of {name} has {found} cells, but the table has {width} columns: “{text}”. Put "
+                "quotes round cells that hold the separator, such as decimal commas, and fill empty ones."
             )
             text = (self.separator if len(self.separator) == 1 else " ").join(filled)[:80]
             number += self.lines_before_data
@@ -155,13 +154,7 @@ def _rows(lines: Iterable[str], separator: str) -> Iterator[tuple[int, list[str]
     """With the number of the line on which each ends."""
     if separator in (" ", _ANY):
         for number, line in enumerate(lines, 1):
-            if separator == _ANY:
-                yield number, _split_anyhow(line)
-            else:
-                yield (
-                    number,
-                    [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)] if '"' in line else line.split(),
-                )
+            yield number, _split_anyhow(line) if separator == _ANY else _split_at_spaces(line)
         return
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=False)
     try:
@@ -172,11 +165,13 @@ def _rows(lines: Iterable[str], separator: str) -> Iterator[tuple[int, list[str]
         raise InputError(message.format(number=reader.line_num, reason=error)) from None
 
 
+def _split_at_spaces(line: str) -> list[str]:
+    return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)] if '"' in line else line.split()
+
+
 def _split_anyhow(line: str) -> list[str]:
-    """Commas separate, unless something else does: then they are decimal."""
-    plain = line.strip().strip(",;")
-    cells = re.split(r"\s*;\s*|\s*,\s+|\s+,\s*|\s+", plain)
-    return cells if len(cells) > 1 and all(cell.count(",") < 2 for cell in cells) else re.split(r"[\s,;]+", plain)
+    cells, at_commas_too = splittings(line.strip().strip(",;"))
+    return cells if len(cells) > 1 and all(cell.count(",") < 2 for cell in cells) else at_commas_too
 
 
 def _without_trailing(cells: list[str]) -> list[str]:

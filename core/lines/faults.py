@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..errors import InputError
-from ..geometry import length, unit
+from ..geometry import clip_fractions, length, unit
 from ..grid import Box
 from ..layout import spatial_order
 from ..ragged import first_of_each, slices
@@ -79,19 +79,6 @@ def within_reach(parts: Sequence[np.ndarray], area: Box) -> list[np.ndarray]:
         kept = touching
         reached = Box.around(np.concatenate([area.outline(), start[kept[owner]], end[kept[owner]]]))
         area = reached.grown(1e-6 * max(reached.width, reached.height))
-
-
-def clip_fractions(start: np.ndarray, end: np.ndarray, convex: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Where each segment enters and leaves a counter-clockwise polygon. It misses if it leaves first."""
-    enter, leave = np.zeros(len(start)), np.ones(len(start))
-    for corner, following in zip(convex, np.roll(convex, -1, 0)):
-        inward = (following - corner)[::-1] * [-1, 1]
-        depth_start, depth_end = (start - corner) @ inward, (end - corner) @ inward
-        with np.errstate(divide="ignore", invalid="ignore"):
-            fraction = depth_start / (depth_start - depth_end)
-        enter = np.where(depth_start < 0, np.maximum(enter, np.where(depth_end < 0, 2, fraction)), enter)
-        leave = np.where((depth_end < 0) & (depth_start >= 0), np.minimum(leave, fraction), leave)
-    return enter, leave
 
 
 def check_vertex_count(parts: Sequence[np.ndarray], name: str) -> None:

@@ -9,10 +9,10 @@ import numpy as np
 from ..anisotropy import points_in_frame
 from ..drift import Drift
 from ..errors import InputError
-from ..geometry import between, components, convex_hull, cross, diagonal, length, unit
+from ..geometry import between, clip_fractions, components, convex_hull, cross, diagonal, length, unit
 from ..grid import round_size
 from ..layout import probes, typical_reach
-from ..lines.faults import Faults, clip_fractions
+from ..lines.faults import Faults
 from ..lines.network import Network
 from ..lines.segments import cut_evenly
 from ..monitor import Monitor
@@ -51,8 +51,8 @@ class Mesh:
         if cross(hull - hull[0], np.roll(hull, -1, 0) - hull[0]).sum() <= 100 * tolerance * diagonal(hull):
             raise InputError(
                 tr(
-                    "The samples lie on one line, or are fewer than three, so they form no triangle. Use another "
-                    "method."
+                    "The samples lie on one line, or are fewer than "
+                    "three, so they form no triangle. Use another method."
                 )
             )
         network = _network(problem, hull)

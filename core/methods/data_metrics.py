@@ -22,7 +22,7 @@ from ..search.settings import Search
 from ..settings import choice, group
 from ..surface import Method
 from ..text import tr
-from .local_polynomial import about_middle, normal_equations
+from .local_fit import about_middle, normal_equations
 
 
 class _Found:

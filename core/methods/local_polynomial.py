@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Callable
+from typing import Callable
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from ..search.settings import Search
 from ..settings import group, integer, number
 from ..surface import Method, ValueMethod
 from ..text import tr
+from .local_fit import about_middle, normal_equations
 
 Edge = Callable[[Search, Neighbourhoods, np.ndarray], np.ndarray]  # the distance at which weights reach 0
 
@@ -60,27 +61,6 @@ class LocalPolynomial(ValueMethod):
         for degree, points in _POINTS_BY_DEGREE.items():
             yield self.but(degree=degree)
             yield from (self.but(degree=degree, search=Search(max_points=n)) for n in (2 * points // 3, 2 * points))
-
-
-def normal_equations(weights: np.ndarray, x: np.ndarray, y: np.ndarray, values: np.ndarray, degree: int) -> Any:
-    """For `Drift.correct`, from weights [g, n, k] and candidates [g, k]. One matrix product gives every sum."""
-    powers = [(total - j, j) for total in range(2 * degree + 1) for j in range(total + 1)]
-    terms = monomials(x, y, 2 * degree)
-    size = Drift(degree).size
-    sums = np.stack([*terms, *(values * term for term in terms[:size])], 1) @ weights.transpose(0, 2, 1)
-    sums = np.ascontiguousarray(sums.transpose(1, 0, 2))
-    return [
-        [*(sums[powers.index((a + c, b + d))] for c, d in powers[:size]), sums[len(terms) + row]]
-        for row, (a, b) in enumerate(powers[:size])
-    ]
-
-
-def about_middle(found: Neighbourhoods) -> Neighbourhoods:
-    """Moves the origin among the samples in use: sums of high powers keep their digits only there."""
-    in_use = found.used.any(1)
-    count = np.maximum(in_use.sum(1, keepdims=True), 1)
-    x, y = ((a * in_use).sum(1, keepdims=True) / count for a in (found.x, found.y))
-    return found.but(x=found.x - x, y=found.y - y, place_x=found.place_x - x, place_y=found.place_y - y)
 
 
 def _search_edge(search: Search, found: Neighbourhoods, distance: np.ndarray) -> np.ndarray:

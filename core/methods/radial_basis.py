@@ -78,9 +78,8 @@ class RadialBasis(ValueMethod):
     def _fit(self, problem: Problem, monitor: Monitor) -> tuple[Method, Estimator]:
         chosen = self
         if self.function == "variogram":
-            model = fit_model(
-                problem, self.model, "likelihood", Drift(max(_TRENDS.get(self.trend, 0), 0)), monitor
-            ).model
+            drift = Drift(max(_TRENDS.get(self.trend, 0), 0))
+            model = fit_model(problem, self.model, "likelihood", drift, monitor).model
             model.warn_of_flaws(monitor)
             chosen = self.but(model=str(model))
         elif self.shape_squared is None:

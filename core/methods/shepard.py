@@ -24,7 +24,7 @@ from ..settings import group, integer
 from ..surface import Method, ValueMethod
 from ..text import tr
 from .inverse_distance import AT_SAMPLE, smoothing_setting
-from .local_polynomial import normal_equations
+from .local_fit import normal_equations
 
 _SAMPLES_AT_ONCE = 8192
 _DOUBT = 30

@@ -188,9 +188,8 @@ class SearchBesideLines:
 
         pair_detour = table.take(column[bent, :, None] * len(shared) + column[bent, None, :])
         row, keep = (np.cumsum(bent) - 1)[group], of_lines > 1
-        pair_detour[row[keep], line[keep], other[keep]] = pair_detour[row[keep], other[keep], line[keep]] = of_lines[
-            keep
-        ]
+        row, line, other = row[keep], line[keep], other[keep]
+        pair_detour[row, line, other] = pair_detour[row, other, line] = of_lines[keep]
         return bent, pair_detour
 
     def _detours(self, a: np.ndarray, b: np.ndarray, i: np.ndarray, j: np.ndarray, limit: float) -> np.ndarray:

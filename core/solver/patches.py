@@ -36,11 +36,9 @@ class Patches(Estimator):
         )
 
     def predict(self, places: Places, variance: bool) -> Prediction:
-        cover = self._layout.cover(points_in_frame(places.xy, self._frame))
-        counts = np.bincount(cover.patch)
-        starts = np.cumsum(counts) - counts
+        cover, starts, counts = self._cover(places)
         blend = _Blend(cover, variance)
-        for patches, _, factored in self._factored(cover):
+        for patches, _, factored in self._factored(cover, counts):
             # Patches with about as many places go together, padded to the longest.
             for systems in split_by(np.ceil(6 * np.log2(counts[patches] + 8))):
                 count, start = counts[patches[systems], None], starts[patches[systems], None]
@@ -52,19 +50,23 @@ class Patches(Estimator):
         return withheld.is_leave_one_out
 
     def leave_out(self, places: Places, withheld: Withheld) -> Prediction:
-        cover = self._layout.cover(points_in_frame(places.xy, self._frame))
-        counts = np.bincount(cover.patch)
-        starts = np.cumsum(counts) - counts
+        cover, starts, counts = self._cover(places)
         blend = _Blend(cover, True)
-        for patches, members, factored in self._factored(cover):
+        for patches, members, factored in self._factored(cover, counts):
             system, pairs = expand(starts[patches], counts[patches])
             slot = np.argmax(members[system] == withheld.samples[cover.place[pairs], None], 1)
             blend.put(pairs, factored.leave_one_out(system, slot))
         return blend.result(len(places))
 
-    def _factored(self, cover: Cover) -> Iterator[tuple[np.ndarray, np.ndarray, Factored]]:
+    def _cover(self, places: Places) -> tuple[Cover, np.ndarray, np.ndarray]:
+        """Also where each patch's pairs start, and how many it has."""
+        cover = self._layout.cover(points_in_frame(places.xy, self._frame))
+        counts = np.bincount(cover.patch)
+        return cover, np.cumsum(counts) - counts, counts
+
+    def _factored(self, cover: Cover, counts: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, Factored]]:
         """Batches of patches of about one size: their indexes, members and factored systems."""
-        by_places = np.argsort(np.bincount(cover.patch), kind="stable")
+        by_places = np.argsort(counts, kind="stable")
         for part in slices(len(by_places), _PATCHES_AT_ONCE):
             patches = by_places[part]
             members = self._layout.members(cover.centres[patches], cover.levels[patches])

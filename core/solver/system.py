@@ -123,11 +123,8 @@ class System:
     def _drift_at(self, targets: Targets) -> list[np.ndarray]:
         if not self.is_block(targets) or self.drift.degree < 2:
             return self.drift.columns(targets.x, targets.y, targets.covariates)
-        return list(
-            np.mean(
-                [self.drift.columns(*targets.shifted(*at), targets.covariates) for at in self._block_fractions()], 0
-            )
-        )
+        columns = [self.drift.columns(*targets.shifted(*at), targets.covariates) for at in self._block_fractions()]
+        return list(np.mean(columns, 0))
 
     def _prior(self, targets: Targets, span: np.ndarray) -> np.ndarray:
         """The variance of what is estimated. A block's is the mean over pairs of its points, without nugget."""

@@ -7,13 +7,12 @@ from typing import Callable
 import numpy as np
 
 from ..errors import InputError
-from ..gridding import in_batches
+from ..gridding import gather, in_batches
 from ..layout import lie_along_lines, lie_in_clusters
 from ..lines.lines import Lines
 from ..monitor import Monitor, cancelled_by, quiet
 from ..problem import Problem
 from ..ragged import split_by
-from ..runner import run_in_order
 from ..samples import Places, Prediction, Samples
 from ..search.finder import Finder
 from ..search.settings import Search
@@ -64,8 +63,8 @@ def validate(method: Method, surface: Surface, trial: Trial, monitor: Monitor) -
     if not scheme.refit and scheme.scheme != "holdout" and surface.method != method:
         caveats.append(
             tr(
-                "Automatic settings were fitted once on all samples, which flatters the scores a little. REFIT avoids "
-                "that."
+                "Automatic settings were fitted once on all samples, "
+                "which flatters the scores a little. REFIT avoids that."
             )
         )
     points, observed = trial.points.but(xy=trial.points.xy + problem.origin), method.observed(trial.points.values)
@@ -150,11 +149,7 @@ class _Estimates:
             return None
 
     def _gathered(self, count: int, groups: list[np.ndarray], work: Callable[[np.ndarray], Prediction]) -> Prediction:
-        result = Prediction.empty(count, self._method.has_variance)
-        for done, part in enumerate(run_in_order(work, [(rows,) for rows in groups])):
-            result.put(groups[done], part)
-            self._monitor.progress((done + 1) / len(groups))
-        return result
+        return gather(Prediction.empty(count, self._method.has_variance), groups, work, self._monitor)
 
 
 def _predicted(surface: Surface, points: Samples) -> Prediction:

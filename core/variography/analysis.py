@@ -28,9 +28,8 @@ def model_setting(advanced: bool = False) -> str | None:
     return text(
         tr("Variogram model"),
         tr(
-            "Such as “0.05 nugget + 0.6 spherical(900)”, or a file that holds one. Numbers that are left out or "
-            "written "
-            "“?” are fitted. Empty: chosen and fitted automatically."
+            "Such as “0.05 nugget + 0.6 spherical(900)”, or a file that holds one. Numbers that "
+            "are left out or written “?” are fitted. Empty: chosen and fitted automatically."
         ),
         advanced=advanced,
     )
@@ -79,9 +78,9 @@ class Variable(Settings):
             return self.transform.but(boxcox_lambda=self.transform.chosen_lambda(values, monitor)).forward(values)
 
         problem, second = problem.with_values(transformed), problem.samples.second_values
-        return problem if second is None else problem.but(
-            samples=problem.samples.but(second_values=transformed(second))
-        ), drift
+        if second is not None:
+            problem = problem.but(samples=problem.samples.but(second_values=transformed(second)))
+        return problem, drift
 
 
 @dataclass(frozen=True, eq=False)

@@ -171,9 +171,9 @@ class _Fitter:
         longest = tried[0][0].longest
         if self._template is None and longest.ratio > 2 and share_on_tracks_along(self._tree, longest.angle) > 0.15:
             message = tr(
-                "Values are most alike along the survey lines ({angle:.0f}°), which more likely shows mis-ties between "
-                "lines than the ground. The model is kept isotropic; write ratio=? and angle=? in MODEL to overrule "
-                "that."
+                "Values are most alike along the survey lines ({angle:.0f}°), which "
+                "more likely shows mis-ties between lines than the ground. The model is "
+                "kept isotropic; write ratio=? and angle=? in MODEL to overrule that."
             )
             self._monitor.info(message.format(angle=longest.angle % 180))
             tried = choose(likelihood, anisotropy=False)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..anisotropy import azimuth, frame_matrix, into_frame
+from ..anisotropy import azimuth, distance_frame, into_frame
 from ..formats.numbers import exact_text, rounded
 from ..monitor import Monitor
 from ..text import tr
@@ -59,7 +59,7 @@ class Structure:
 
     @property
     def frame(self) -> np.ndarray:
-        return np.eye(2) if self.ratio == 1 else frame_matrix(self.ratio, self.angle)
+        return distance_frame(self.ratio, self.angle)
 
     def normalised(self) -> Structure:
         """The same structure with a ratio of at least 1 and an angle in [0, 180)."""

@@ -1,0 +1,95 @@
+"""Validation scores and the ranking of methods, as parts of a report."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..core.text import tr
+from ..core.validation.comparison import Ranking
+from ..core.validation.scores import Validation
+from . import validation_figures
+from .look import WIDE, Look, Picture
+from .map_figures import draw_signed_points, map_axes
+from .page import Page, shown
+
+SCORE_LABELS = {
+    "COUNT": tr("Points scored"),
+    "UNESTIMATED": tr("Points with no estimate"),
+    "MEAN_ERROR": tr("Mean error"),
+    "MAE": tr("Mean absolute error"),
+    "RMSE": tr("Root mean square error"),
+    "R2": "R²",
+    "MEAN_SQUARED_Z": tr("Mean squared z-score"),
+    "COVERAGE_95": tr("Inside the 95% interval"),
+}
+
+
+def score_facts(validation: Validation) -> dict[str, object]:
+    scores = validation.scores()
+    facts: dict[str, object] = {SCORE_LABELS[name]: value for name, value in scores.items() if value is not None}
+    if scores["COVERAGE_95"] is not None:
+        facts[SCORE_LABELS["COVERAGE_95"]] = f"{scores['COVERAGE_95']:.1%}"
+    if validation.is_probability and scores["RMSE"] is not None:
+        facts[tr("Brier score")] = scores["RMSE"] ** 2
+    return facts
+
+
+def add_validation(page: Page, validation: Validation, look: Look, heading: str = "") -> None:
+    scores = validation.scores()
+    page.heading(heading or tr("Validation"))
+    page.warnings(validation.caveats)
+    page.facts(score_facts(validation))
+    if not scores["COUNT"]:
+        return
+    message = tr(
+        "Each point was estimated without its own value. The typical miss is {mae}; errors are estimate − observed."
+    )
+    page.paragraph(message.format(mae=shown(scores["MAE"])))
+    page.picture(Picture(lambda figure: validation_figures.draw_errors(figure, validation, look), WIDE), tr("Errors"))
+    page.paragraph(tr("Patches of one colour on the map show a pattern that the method misses."))
+    errors = validation.points.xy, validation.error, look, tr("Estimate − observed")
+    page.picture(
+        Picture(lambda figure: draw_signed_points(map_axes(figure, look), *errors), (7.2, 5.4)), tr("Map of errors")
+    )
+    if scores["MEAN_SQUARED_Z"] is not None:
+        factor = float(np.sqrt(scores["MEAN_SQUARED_Z"]))
+        verdict = tr("The stated uncertainty is about right: the errors are {factor:.2f} times what it says.")
+        if factor > 1.2:
+            verdict = tr("The stated uncertainty is too small: the errors are {factor:.2f} times what it says.")
+        elif factor < 0.8:
+            verdict = tr("The stated uncertainty is too large: the errors are {factor:.2f} times what it says.")
+        page.heading(tr("Is the uncertainty true?"))
+        page.paragraph(verdict.format(factor=factor))
+        page.picture(
+            Picture(lambda figure: validation_figures.draw_calibration(figure, validation, look), WIDE), tr("Coverage")
+        )
+
+
+def ranking_verdict(ranking: Ranking) -> str:
+    best, *others = ranking.entries
+    level = [f"{entry.method.id} ({rank})" for rank, entry in enumerate(others, 2) if entry.level_with_best]
+    if not level:
+        return (
+            tr("The best is {method}, by a clear margin.").format(method=best.method.id) if others else best.method.id
+        )
+    message = tr("The best is {method}, but on these points it cannot be told apart from: {others}.")
+    return message.format(method=best.method.id, others=", ".join(level))
+
+
+def add_ranking(page: Page, ranking: Ranking, look: Look) -> None:
+    page.heading(tr("Ranking"))
+    page.paragraph(ranking_verdict(ranking))
+    page.code(ranking.entries[0].method.recipe)
+    message = tr(
+        "Give that recipe to Apply recipe. {variants} recipes were "
+        "scored on the {points:,} points that all could estimate."
+    )
+    page.paragraph(message.format(variants=ranking.variants_tried, points=ranking.shared_points))
+    size = 7.2, 1.2 + 0.28 * len(ranking.entries)
+    page.picture(Picture(lambda figure: validation_figures.draw_ranking(figure, ranking, look), size), tr("Ranking"))
+    rows = []
+    for rank, entry in enumerate(ranking.entries, 1):
+        scores = entry.validation.scores()
+        errors = scores["RMSE"], scores["MAE"], scores["MEAN_ERROR"]
+        rows.append((rank, entry.method.recipe, *errors, f"{entry.unestimated:.0%}", round(entry.seconds, 2)))
+    page.table(["", tr("Recipe"), "RMSE", "MAE", tr("Bias"), tr("No estimate"), tr("Seconds")], rows)
