@@ -130,10 +130,13 @@ def workloads() -> dict[str, Workload]:
 
 @functools.cache
 def time_of(name: str) -> ours.Timing:
+    """One hiccup can double a short run, so those give the median of several, each in a new process."""
     workload = workloads()[name]
-    return ours.timed(
-        workload.algorithm, {"INPUT": datasets.points(workload.samples), "FIELD": "v", **workload.parameters}
-    )
+    parameters = {"INPUT": datasets.points(workload.samples), "FIELD": "v", **workload.parameters}
+    timings = [ours.timed(workload.algorithm, parameters)]
+    if timings[0].seconds < 1:
+        timings += [ours.timed(workload.algorithm, parameters) for _ in range(6)]
+    return sorted(timings)[len(timings) // 2]
 
 
 def report(names: Collection[str], ours_only: bool) -> None:

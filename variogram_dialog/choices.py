@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from qgis.core import (
+    Qgis,
     QgsExpressionContext,
     QgsExpressionContextUtils,
     QgsMapLayerProxyModel,
@@ -32,6 +33,7 @@ from ..layers.source import File, Source
 from ..layers.survey import Reading, Request
 
 _FILTER = QgsMapLayerProxyModel.Filter
+_FILTERS = getattr(Qgis, "LayerFilters", None) or QgsMapLayerProxyModel.Filters  # moved in QGIS 3.34
 _SETTINGS = {setting.name: setting for setting in Analysis.declared()}
 
 
@@ -110,7 +112,7 @@ class Choices(QWidget):
     @staticmethod
     def _layer_box(filters: Any, layer: QgsVectorLayer | None) -> QgsMapLayerComboBox:
         box = QgsMapLayerComboBox()
-        box.setFilters(filters)
+        box.setFilters(_FILTERS(filters))
         box.setAllowEmptyLayer(True)
         if layer is not None and QgsProject.instance().mapLayer(layer.id()) is None:
             box.setAdditionalLayers([layer])

@@ -4,11 +4,19 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..libraries import linalg
 from ..monitor import checkpoint
+
+# Twice as fast for a lone matrix, but it can hold the interpreter lock, which a larger one would make felt.
+_STRAIGHT_TO_LAPACK = range(501, 2501)
 
 
 def whitening(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
     """W with C⁻¹ = WᵀSW, for [g, k, k]. The signs S [g, k] are None, and W triangular, if all are definite."""
+    if len(matrices) == 1 and matrices.shape[1] in _STRAIGHT_TO_LAPACK:
+        upper, failed = linalg.lapack.dpotrf(matrices[0].T)
+        if not failed:
+            return linalg.lapack.dtrtri(upper, overwrite_c=True)[0].T[None], None
     try:
         return invert_lower(np.linalg.cholesky(matrices)), None
     except np.linalg.LinAlgError:

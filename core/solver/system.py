@@ -12,8 +12,12 @@ from ..anisotropy import into_frame
 from ..drift import Drift
 from ..estimator import Local
 from ..geometry import squared_distances
+from ..monitor import checkpoint
+from ..ragged import slices
 from ..samples import Places
 from .kernels import Kernel
+
+_BUILT_WHOLE_UP_TO = 500
 
 
 class Targets(NamedTuple):
@@ -68,7 +72,13 @@ class System:
     def matrix(self, x: np.ndarray, y: np.ndarray, errors: np.ndarray | None, span: np.ndarray) -> np.ndarray:
         """[g, k, k] between the samples."""
         x, y = x - x.mean(1, keepdims=True), y - y.mean(1, keepdims=True)
-        matrix = self.kernel.covariance(self.squared(x, y, x, y), span)
+        if x.shape[1] <= _BUILT_WHOLE_UP_TO:
+            matrix = self.kernel.covariance(self.squared(x, y, x, y), span)
+        else:  # in pieces that stay in the cache, and need no second copy of the matrix
+            matrix = np.empty((*x.shape, x.shape[1]))
+            for rows in slices(x.shape[1], 64):
+                checkpoint()
+                matrix[:, rows] = self.kernel.covariance(self.squared(x[:, rows], y[:, rows], x, y), span)
         matrix.reshape(len(x), -1)[:, :: x.shape[1] + 1] = self.diagonal(errors, span[:, 0])
         return matrix
 
