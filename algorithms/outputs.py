@@ -99,7 +99,7 @@ class Outputs:
         run = self._run
         if name in self._files:
             location, staged = self._files[name]
-            features.write(staged, location, run.context.transformContext())
+            features.write(staged, location, run.context.transformContext(), run.monitor)
         else:
             shape = features.fields, features.wkb_type, features.crs
             sink, location = run.algorithm.parameterAsSink(run.parameters, name, run.context, *shape)

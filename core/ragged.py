@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -54,3 +55,9 @@ def split_by(labels: np.ndarray) -> list[np.ndarray]:
 def slices(count: int, size: float) -> Iterator[slice]:
     step = max(1, int(size))
     return (slice(start, min(start + step, count)) for start in range(0, count, step))
+
+
+def python_rows(array: np.ndarray) -> Iterator[Any]:
+    """`tolist`, a little at a time: millions of Python objects at once cost seconds and gigabytes."""
+    for part in slices(len(array), 4096):
+        yield from array[part].tolist()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import array
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Callable
 
@@ -15,13 +15,14 @@ from ..core.errors import InputError
 from ..core.formats.numbers import NumberColumn, Numbers, finish_columns
 from ..core.formats.table import Table
 from ..core.monitor import Monitor, checkpoint
+from ..core.ragged import python_rows
 from ..core.text import tr
 from .source import TEXT_SUFFIXES, Source, plain, unknown_field
 from .text_tables import log_layout, typed_rows
 from .wkb import shapes_of, uniform_points
 
 # The fields of the layer, and the attributes of the features with these ids.
-Attributes = Callable[[np.ndarray], tuple[QgsFields, list[list[Any]]]]
+Attributes = Callable[[np.ndarray], tuple[QgsFields, Iterable[Sequence[Any]]]]
 GROUP = "GROUP_FIELD"
 _ROWS_AT_ONCE = 50_000
 _STREAMED_FORMATS = (".gpkg", ".shp", ".fgb")
@@ -97,7 +98,7 @@ def _from_text(table: Table, source: Source, fields: Mapping[str, str], mark: st
             labels += map(str.strip, chunk[columns[GROUP]])
     numbers = dict(zip(readers, finish_columns(list(readers.values()))))
 
-    def attributes(ids: np.ndarray) -> tuple[QgsFields, list[list[Any]]]:
+    def attributes(ids: np.ndarray) -> tuple[QgsFields, Iterable[Sequence[Any]]]:
         typed, rows = typed_rows(table, mark)
         every = list(rows)
         return typed, [every[row] for row in ids - 1]
@@ -111,10 +112,10 @@ def _numbered(labels: list[str]) -> np.ndarray:
 
 
 def _attributes_of(source: Source) -> Attributes:
-    def attributes(ids: np.ndarray) -> tuple[QgsFields, list[list[Any]]]:
-        wanted = set(ids.tolist())
-        found = {feature.id(): feature.attributes() for feature in source.features() if feature.id() in wanted}
-        return source.fields, [found[each] for each in ids.tolist()]
+    def attributes(ids: np.ndarray) -> tuple[QgsFields, Iterable[Sequence[Any]]]:
+        wanted = set(python_rows(ids))
+        found = {feature.id(): tuple(feature.attributes()) for feature in source.features() if feature.id() in wanted}
+        return source.fields, (found[each] for each in python_rows(ids))
 
     return attributes
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import dataclasses
+import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -9,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from osgeo import ogr
+from osgeo import gdal, ogr
 from qgis.core import (
     QgsCoordinateTransformContext,
     QgsFeature,
@@ -23,12 +25,15 @@ from qgis.core import (
 from qgis.PyQt import QtCore
 
 from ..core.errors import InputError
-from ..core.monitor import checkpoint
+from ..core.monitor import Monitor, checkpoint
+from ..core.ragged import python_rows
 from ..core.text import tr
 from .plane import Crs
 from .staging import write_failure
 
 _TYPE_NAMES = {float: ("Double", "Double"), int: ("LongLong", "LongLong"), str: ("QString", "String")}
+# GDAL indexes a GeoPackage as it closes, which no Cancel can stop. This many take it about a second.
+_MOST_INDEXED = 400_000 if int(gdal.VersionInfo()) >= 3_080_000 else 100_000
 
 
 def _field(name: str, kind: type) -> QgsField:
@@ -72,19 +77,21 @@ class Features:
         geometries: Iterable[QgsGeometry] | None = None,
         wkb_type: Any = QgsWkbTypes.Type.NoGeometry,
         crs: Crs | None = None,
-        originals: tuple[QgsFields, Sequence[Sequence[Any]]] | None = None,
+        originals: tuple[QgsFields, Iterable[Sequence[Any]]] | None = None,
     ) -> Features:
         """Each column's type follows from its values. NaN becomes NULL."""
         arrays = {name: np.asarray(values) for name, values in columns.items()}
         kinds = {name: {"f": float, "U": str}.get(values.dtype.kind, int) for name, values in arrays.items()}
 
-        def rows() -> Iterator[tuple[QgsGeometry | None, list[Any]]]:
-            shapes = None if geometries is None else iter(geometries)
-            for index, cells in enumerate(zip(*(values.tolist() for values in arrays.values()))):
-                added = [None if isinstance(cell, float) and not math.isfinite(cell) else cell for cell in cells]
-                yield None if shapes is None else next(shapes), [*(originals[1][index] if originals else ()), *added]
+        own_fields, own_rows = originals or ((), itertools.repeat(()))
 
-        return cls(make_fields(kinds, originals[0] if originals else ()), wkb_type, crs or Crs(), rows())
+        def rows() -> Iterator[tuple[QgsGeometry | None, list[Any]]]:
+            shapes = itertools.repeat(None) if geometries is None else geometries
+            for shape, own, cells in zip(shapes, own_rows, zip(*map(python_rows, arrays.values()))):
+                added = [None if isinstance(cell, float) and not math.isfinite(cell) else cell for cell in cells]
+                yield shape, [*own, *added]
+
+        return cls(make_fields(kinds, own_fields), wkb_type, crs or Crs(), rows())
 
     def add_to(self, sink: QgsFeatureSink, name: str) -> int:
         count = 0
@@ -99,22 +106,31 @@ class Features:
                 raise write_failure(name, sink.lastError())
         return count
 
-    def write(self, path: str, shown_path: str, context: QgsCoordinateTransformContext) -> None:
+    def write(self, path: str, shown_path: str, context: QgsCoordinateTransformContext, monitor: Monitor) -> None:
         options = QgsVectorFileWriter.SaveVectorOptions()
         options.driverName, options.fileEncoding = QgsVectorFileWriter.driverForExtension(Path(path).suffix), "UTF-8"
         if not options.driverName:
             raise InputError(
                 tr("Cannot write a layer that ends in “{suffix}”. Use .gpkg.").format(suffix=Path(path).suffix)
             )
-        if options.driverName == "GPKG" and self.fields.lookupField("fid") >= 0:
-            options.layerOptions = ["FID=variogrid_fid"]  # the original's values may repeat here
-        if options.driverName == "CSV" and QgsWkbTypes.flatType(self.wkb_type) != QgsWkbTypes.Type.NoGeometry:
+        features, has_geometry = self, QgsWkbTypes.flatType(self.wkb_type) != QgsWkbTypes.Type.NoGeometry
+        if options.driverName == "GPKG":
+            rows = iter(self.rows)
+            first = list(itertools.islice(rows, _MOST_INDEXED + 1))
+            features = dataclasses.replace(self, rows=itertools.chain(first, rows))
+            if self.fields.lookupField("fid") >= 0:
+                options.layerOptions += ["FID=variogrid_fid"]  # the original's values may repeat here
+            if len(first) > _MOST_INDEXED and has_geometry:
+                options.layerOptions += ["SPATIAL_INDEX=NO"]
+                message = tr("{name} is large, so it has no spatial index yet. QGIS's Create spatial index adds one.")
+                monitor.info(message.format(name=Path(shown_path).name))
+        if options.driverName == "CSV" and has_geometry:
             options.layerOptions = ["GEOMETRY=AS_WKT"]
         writer = QgsVectorFileWriter.create(path, self.fields, self.wkb_type, self.crs, context, options)
         try:
             if writer.hasError() != QgsVectorFileWriter.WriterError.NoError:
                 raise write_failure(shown_path, writer.errorMessage())
-            count = self.add_to(writer, shown_path)
+            count = features.add_to(writer, shown_path)
         finally:
             del writer
         if count and _count_features(path) != count:  # a full disk can go unreported while the file closes

@@ -9,6 +9,8 @@ from collections.abc import Iterator
 import numpy as np
 from qgis.core import QgsGeometry, QgsPoint, QgsWkbTypes
 
+from ..core.ragged import python_rows
+
 _POINT, _LINE, _POLYGON = 1, 2, 3
 
 
@@ -89,5 +91,5 @@ def geometries_of_points(points: np.ndarray) -> Iterator[QgsGeometry]:
     """From [point, xy or xyz]. A point with no position gives no geometry."""
     return (
         QgsGeometry(QgsPoint(*point)) if math.isfinite(point[0] + point[1]) else QgsGeometry()
-        for point in points.tolist()
+        for point in python_rows(points)
     )

@@ -11,11 +11,13 @@ from pathlib import Path
 
 import pytest
 from harness import Recorder
+from osgeo import ogr
 from qgis.core import QgsProcessingException
 
 from variogrid.core import CancelledError
 from variogrid.core.monitor import cancelled_by
 from variogrid.core.runner import abandonable
+from variogrid.layers import vectors
 
 ROOT = Path(__file__).parent.parent
 OUTPUTS = {"OUTPUT": "a.tif", "STD_DEV": "b.grd", "VALIDATION": "c.gpkg", "REPORT": "d.html"}
@@ -53,6 +55,16 @@ def test_cancel_at_each_stage(run, stage):
     assert run("kriging", feedback, INPUT=run.points(count=600), FIELD="v", **outputs) == {}
     assert feedback.isCanceled()
     assert contents(run.folder / "out") == dict.fromkeys(OUTPUTS.values(), b"older")
+
+
+@pytest.mark.parametrize(("count", "indexed"), [(100, True), (101, False)])
+def test_a_large_layer_is_whole_but_spared_the_index_that_no_cancel_could_stop(run, monkeypatch, count, indexed):
+    monkeypatch.setattr(vectors, "_MOST_INDEXED", 100)
+    path = run("crossvalidate", INPUT=run.points(count=count), FIELD="v", METHOD="idw", OUTPUT="@points.gpkg")["OUTPUT"]
+    dataset = ogr.Open(path)
+    assert dataset.GetLayer(0).GetFeatureCount() == count
+    assert bool(dataset.GetLayer(0).TestCapability(ogr.OLCFastSpatialFilter)) == indexed
+    assert ("no spatial index" in run.log) != indexed
 
 
 def test_a_call_that_cannot_be_interrupted_is_abandoned():
