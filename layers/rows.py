@@ -113,6 +113,7 @@ def _numbered(labels: list[str]) -> np.ndarray:
 
 def _attributes_of(source: Source) -> Attributes:
     def attributes(ids: np.ndarray) -> tuple[QgsFields, Iterable[Sequence[Any]]]:
+        checkpoint()
         wanted = set(python_rows(ids))
         found = {feature.id(): tuple(feature.attributes()) for feature in source.features() if feature.id() in wanted}
         return source.fields, (found[each] for each in python_rows(ids))

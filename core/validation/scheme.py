@@ -12,6 +12,7 @@ from ..formats.numbers import rounded
 from ..geometry import bounds, diagonal
 from ..monitor import Monitor
 from ..problem import Problem
+from ..runner import abandonable
 from ..samples import Samples
 from ..settings import Settings, choice, flag, integer, number
 from ..text import tr
@@ -76,7 +77,7 @@ class Scheme(Settings):
         points, own = problem.samples, np.arange(len(problem.samples))
         if test is not None:
             points, own = test.but(xy=problem.localised(test.as_places())[0].xy), np.full(len(test), -1)
-        sample_folds = self._folds(problem, random, monitor)
+        sample_folds = abandonable(lambda: self._folds(problem, random, monitor))
 
         eligible = np.ones(len(points), bool) if within is None else within(points.xy + problem.origin)
         if self.limit_minimum is not None:
@@ -89,9 +90,10 @@ class Scheme(Settings):
         if self.test_count and self.test_count < len(tried):
             tried = np.sort(random.choice(tried, self.test_count, replace=False))
         if test is None:
-            tried = tried[np.argsort(problem.rows[tried])]
+            tried = abandonable(lambda: tried[np.argsort(problem.rows[tried])])
         fold = np.arange(1, len(tried) + 1) if sample_folds is None else sample_folds[tried]
-        return Trial(self, points.take(tried), own[tried], fold if test is None else np.ones_like(fold), sample_folds)
+        points = abandonable(lambda: points.take(tried))
+        return Trial(self, points, own[tried], fold if test is None else np.ones_like(fold), sample_folds)
 
     def _folds(self, problem: Problem, random: np.random.Generator, monitor: Monitor) -> np.ndarray | None:
         samples = problem.samples
