@@ -64,6 +64,17 @@ def test_steps_across_the_shadows_of_a_tip_shrink_with_the_sampling(recipe):
     assert largest_step(3200) < largest_step(400) / 5
 
 
+def test_a_sample_enters_the_faded_window_without_a_step():
+    xy = np.concatenate([scattered(60).xy * [1, 0.6], [[45, 45], [45.1, 45.3]]])
+    samples = Samples(xy, hills(xy) + (np.arange(62) == 61))  # close samples that disagree magnify any step
+    surface = parse_recipe("rbf FUNCTION=thin_plate SHAPE_SQUARED=0").fit(samples, Lines([OPEN]), GRID, Log())
+    coarse, fine = (
+        np.abs(np.diff(surface.predict(Places(np.linspace([50, 66], [60, 60], count))).estimate)).max()
+        for count in (200, 1600)
+    )
+    assert fine < coarse / 5
+
+
 def largest_bend(recipe, samples, lines, start, end):
     surface = parse_recipe(recipe).fit(samples, lines, GRID, Log())
     return np.abs(np.diff(surface.predict(Places(np.linspace(start, end, 4000))).estimate, 2)).max()

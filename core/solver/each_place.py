@@ -13,6 +13,8 @@ from .embedding import embedded
 from .system import System, Targets
 
 _LOCKSTEP_UP_TO = 96
+_FULLY_FADED = 0.99
+_LEAST_WEIGHT = 1e-5  # the embedding needs some weight to place a sample
 
 
 def solve_each_place(system: System, found: Neighbourhoods, places: Places, fade_at: int) -> Local:
@@ -54,13 +56,15 @@ def _fading(system: System, distance: np.ndarray, used: np.ndarray, full: np.nda
 
     A sample then has no influence at the moment it enters or leaves, so the surface has no seams.
     """
-    # Means of several distances, since any one has kinks where samples change rank, which a hillshade shows.
-    ordered, quarter = np.sort(distance), max(1, distance.shape[1] // 4)
-    nearest = ordered[:, :quarter].mean(1, keepdims=True)
-    width = ordered[:, -quarter:].mean(1, keepdims=True) - nearest
-    fade = np.clip(np.nan_to_num((distance - nearest) / width), 0, 0.99) * (used & full[:, None])
+    # Bell-weighted means of several distances: any one has kinks where samples change rank, which a hillshade shows.
+    ordered, third = np.sort(distance), max(1, distance.shape[1] // 3)
+    bell = np.hanning(third + 2)[1:-1, None]
+    bell /= bell.sum()
+    nearest = ordered[:, :third] @ bell
+    width = ordered[:, -third:] @ bell - nearest
+    fade = np.clip(np.nan_to_num((distance - nearest) / width), 0, _FULLY_FADED) * (used & full[:, None])
     noise = np.nan_to_num(system.kernel.roughness(width)) * 0.01 * (fade / (1 - fade)) ** 4
-    return noise, used * (1 - fade**2) ** 2
+    return noise, used * ((1 - (fade / _FULLY_FADED) ** 2) ** 2 + _LEAST_WEIGHT)
 
 
 class _Pairs:
