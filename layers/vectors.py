@@ -88,6 +88,7 @@ class Features:
         def rows() -> Iterator[tuple[QgsGeometry | None, list[Any]]]:
             shapes = itertools.repeat(None) if geometries is None else geometries
             for shape, own, cells in zip(shapes, own_rows, zip(*map(python_rows, arrays.values()))):
+                checkpoint()  # `write` reads ahead
                 added = [None if isinstance(cell, float) and not math.isfinite(cell) else cell for cell in cells]
                 yield shape, [*own, *added]
 
