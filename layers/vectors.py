@@ -88,11 +88,18 @@ class Features:
         def rows() -> Iterator[tuple[QgsGeometry | None, list[Any]]]:
             shapes = itertools.repeat(None) if geometries is None else geometries
             for shape, own, cells in zip(shapes, own_rows, zip(*map(python_rows, arrays.values()))):
-                checkpoint()  # `write` reads ahead
                 added = [None if isinstance(cell, float) and not math.isfinite(cell) else cell for cell in cells]
                 yield shape, [*own, *added]
 
         return cls(make_fields(kinds, own_fields), wkb_type, crs or Crs(), rows())
+
+    def _read_ahead(self, most: int) -> tuple[Features, int]:
+        """The same features, and how many there are, up to `most`."""
+        rows, first = iter(self.rows), []
+        for row in itertools.islice(rows, most):
+            checkpoint()
+            first.append(row)
+        return dataclasses.replace(self, rows=itertools.chain(first, rows)), len(first)
 
     def add_to(self, sink: QgsFeatureSink, name: str) -> int:
         count = 0
@@ -107,7 +114,9 @@ class Features:
                 raise write_failure(name, sink.lastError())
         return count
 
-    def write(self, path: str, shown_path: str, context: QgsCoordinateTransformContext, monitor: Monitor) -> None:
+    def write(
+        self, path: str, shown_path: str, context: QgsCoordinateTransformContext, monitor: Monitor | None = None
+    ) -> None:
         options = QgsVectorFileWriter.SaveVectorOptions()
         options.driverName, options.fileEncoding = QgsVectorFileWriter.driverForExtension(Path(path).suffix), "UTF-8"
         if not options.driverName:
@@ -115,16 +124,14 @@ class Features:
                 tr("Cannot write a layer that ends in “{suffix}”. Use .gpkg.").format(suffix=Path(path).suffix)
             )
         features, has_geometry = self, QgsWkbTypes.flatType(self.wkb_type) != QgsWkbTypes.Type.NoGeometry
-        if options.driverName == "GPKG":
-            rows = iter(self.rows)
-            first = list(itertools.islice(rows, _MOST_INDEXED + 1))
-            features = dataclasses.replace(self, rows=itertools.chain(first, rows))
-            if self.fields.lookupField("fid") >= 0:
-                options.layerOptions += ["FID=variogrid_fid"]  # the original's values may repeat here
-            if len(first) > _MOST_INDEXED and has_geometry:
+        if options.driverName == "GPKG" and self.fields.lookupField("fid") >= 0:
+            options.layerOptions = ["FID=variogrid_fid"]  # the original's values may repeat here
+        if options.driverName == "GPKG" and has_geometry:
+            features, seen = self._read_ahead(_MOST_INDEXED + 1)
+            if seen > _MOST_INDEXED:
                 options.layerOptions += ["SPATIAL_INDEX=NO"]
                 message = tr("{name} is large, so it has no spatial index yet. QGIS's Create spatial index adds one.")
-                monitor.info(message.format(name=Path(shown_path).name))
+                (monitor or Monitor()).info(message.format(name=Path(shown_path).name))
         if options.driverName == "CSV" and has_geometry:
             options.layerOptions = ["GEOMETRY=AS_WKT"]
         writer = QgsVectorFileWriter.create(path, self.fields, self.wkb_type, self.crs, context, options)

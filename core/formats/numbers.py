@@ -107,10 +107,10 @@ class Numbers:
 class NumberColumn:
     """Collects a column chunk by chunk, since only all of it can tell what `1,234` means."""
 
-    def __init__(self, name: str, decimal_mark: str = "auto", likely_mark: str = "auto") -> None:
-        """`likely_mark` is that of the table's other columns. It counts where this one proves none."""
+    def __init__(self, name: str, decimal_mark: str = "auto", likely_mark: str | None = None) -> None:
+        """`likely_mark` is the character that the table's other columns use. It counts where this one proves none."""
         self._name = name
-        self._given_mark, self._likely_mark = _MARKS.get(decimal_mark), _MARKS.get(likely_mark)
+        self._given_mark, self._likely_mark = _MARKS.get(decimal_mark), likely_mark
         self._chunks: list[np.ndarray] = [np.empty(0)]
         self._count = 0
         self._proven: set[str] = set()

@@ -36,7 +36,7 @@ class Table:
     has_header: bool
     lines_before_data: int
     title_lines: int
-    decimal_mark: str  # what the first rows prove, over all columns: point, comma, or else auto
+    likely_mark: str | None = None  # the decimal mark that the first rows prove, over all columns
 
     @classmethod
     def open(cls, path: Path) -> Table:
@@ -54,7 +54,7 @@ class Table:
         return cls(path, encoding, best.separator, names, best.has_header, best.start, best.titles, mark)
 
     def reader(self, column: int, decimal_mark: str) -> NumberColumn:
-        return NumberColumn(self.names[column], decimal_mark, self.decimal_mark)
+        return NumberColumn(self.names[column], decimal_mark, self.likely_mark)
 
     def chunks(self, passed_over: Counter[str] | None = None) -> Iterator[list[Sequence[str]]]:
         """The cells, [column][row], some rows at a time. Counts the comments and repeated headers that it passes."""
@@ -127,10 +127,10 @@ def axis_column(names: Sequence[str], axis: str) -> int | None:
     return next((words.index(word) for word in _AXIS_WORDS[axis].split() if word in words), None)
 
 
-def _mark(lines: Sequence[str], separator: str) -> str:
+def _mark(lines: Sequence[str], separator: str) -> str | None:
     cells = NumberColumn("")
     cells.add([cell for _, row in _rows(lines[:200], separator) for cell in row])
-    return {".": "point", ",": "comma"}.get(cells.proven_mark() or "", "auto")
+    return cells.proven_mark()
 
 
 def _first_word(name: str) -> str:
