@@ -8,6 +8,8 @@ from variogrid.core import Grid, Kriging, Lines, Places, Samples, Search, parse_
 from variogrid.core.geometry import cross
 from variogrid.core.methods import METHODS
 from variogrid.core.problem import Problem
+from variogrid.core.solver.embedding import embedded
+from variogrid.core.solver.fading import falling_weights
 
 VALUE_METHODS = [name for name in METHODS if name not in ("indicatorkriging", "datametrics")]
 SMOOTH = [
@@ -62,6 +64,39 @@ def test_steps_across_the_shadows_of_a_tip_shrink_with_the_sampling(recipe):
         return np.abs(np.diff(surface.predict(Places(circle)).estimate)).max()
 
     assert largest_step(3200) < largest_step(400) / 5
+
+
+@pytest.mark.parametrize("count", [25, 60])  # fewer than the window holds, and more
+@pytest.mark.parametrize("recipe", ["rbf", "rbf FUNCTION=thin_plate"])
+def test_no_rays_leave_a_tip(recipe, count):
+    """Round the tips, the surface bends little more than the true one."""
+    turn = np.linspace(0.3 - np.pi / 2, 3 * np.pi / 2 - 0.3, 400)
+    circle = 6 * np.column_stack([np.cos(turn), np.sin(turn)])
+    places = np.concatenate([OPEN[0] - circle, OPEN[1] + circle])
+
+    def bending(values):
+        return np.abs(np.diff(values.reshape(2, -1), 2)).sum()
+
+    layouts = [scattered(count, seed).xy for seed in range(3)]
+    found = [at(parse_recipe(recipe), Samples(xy, thrown(xy)), places, Lines([OPEN])).estimate for xy in layouts]
+    assert np.mean([bending(values) for values in found]) < 1.25 * bending(thrown(places))
+
+
+@pytest.mark.parametrize("breadth", [1, 0.1, 0])
+@pytest.mark.parametrize("count", [1, 2, 3, 20])
+def test_embedding_leaves_straight_distances_as_they_are(count, breadth, random):
+    xy = random.normal(size=(50, count + 2, 2)) * [1, breadth] + random.normal(size=(50, 1, 2))
+    xy[0] -= xy[0, 0].copy()  # the place is at a sample
+    used = np.broadcast_to(np.arange(count + 2) < count, xy.shape[:2])
+    to_place, between = (xy**2).sum(2) * used, ((xy[:, :, None] - xy[:, None]) ** 2).sum(3)
+    found = embedded(to_place, between, falling_weights(np.sqrt(to_place), used))
+    np.testing.assert_allclose(found[:, :count, :count], between[:, :count, :count], atol=1e-4)
+
+
+def test_fading_does_not_inflate_the_variance_far_from_all_samples():
+    method, samples = Kriging(model="0.1 nugget + 1 linear(40)"), scattered(200, noise=0.3)
+    faded, whole = (at(method, samples, [[300, 35], [3000, 35]], lines).variance for lines in (Lines([OPEN]), None))
+    assert faded == pytest.approx(whole, rel=0.05)
 
 
 def test_a_sample_enters_the_faded_window_without_a_step():

@@ -10,11 +10,10 @@ from ..samples import Places
 from ..search.neighbourhoods import Neighbourhoods
 from .cholesky import products, whiten_in_lockstep, whitening
 from .embedding import embedded
+from .fading import faded_out, falling_weights
 from .system import System, Targets
 
 _LOCKSTEP_UP_TO = 96
-_FULLY_FADED = 0.99
-_LEAST_WEIGHT = 1e-5  # the embedding needs some weight to place a sample
 
 
 def solve_each_place(system: System, found: Neighbourhoods, places: Places, fade_at: int) -> Local:
@@ -24,10 +23,11 @@ def solve_each_place(system: System, found: Neighbourhoods, places: Places, fade
     distance = np.sqrt(found.squared[:, 0] * used)
     span = 2 * distance.max(1)[:, None, None] + system.tolerance + 1e-100
     diagonal = np.broadcast_to(system.diagonal(found.errors, span[:, 0]), used.shape)
-    weights = used * 1.0
+    weights = used * 1.0 if found.detour is None else falling_weights(distance, used)
     if fade_at:
-        noise, weights = _fading(system, distance, used, used.sum(1) >= fade_at)
-        diagonal = diagonal + noise
+        full = used.sum(1, keepdims=True) >= fade_at
+        noise, fading = faded_out(system.kernel, distance, used)
+        diagonal, weights = diagonal + np.where(full, noise, 0), np.where(full, fading, weights)
 
     targets = Targets.of(places, found.places, found.place_x, found.place_y)
     right = system.right_side(targets, x, y, span, found.detour)[:, 0]
@@ -49,22 +49,6 @@ def solve_each_place(system: System, found: Neighbourhoods, places: Places, fade
     gram[-1, :, ~used.any(1)] = np.nan
     gram = gram[..., None]
     return system.conclude(targets, span, gram, list(gram[-1, :-1]), gram[-1, -1], guard=True)
-
-
-def _fading(system: System, distance: np.ndarray, used: np.ndarray, full: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """An error variance that grows without bound towards the window's edge, and a matching weight.
-
-    A sample then has no influence at the moment it enters or leaves, so the surface has no seams.
-    """
-    # Bell-weighted means of several distances: any one has kinks where samples change rank, which a hillshade shows.
-    ordered, third = np.sort(distance), max(1, distance.shape[1] // 3)
-    bell = np.hanning(third + 2)[1:-1, None]
-    bell /= bell.sum()
-    nearest = ordered[:, :third] @ bell
-    width = ordered[:, -third:] @ bell - nearest
-    fade = np.clip(np.nan_to_num((distance - nearest) / width), 0, _FULLY_FADED) * (used & full[:, None])
-    noise = np.nan_to_num(system.kernel.roughness(width)) * 0.01 * (fade / (1 - fade)) ** 4
-    return noise, used * ((1 - (fade / _FULLY_FADED) ** 2) ** 2 + _LEAST_WEIGHT)
 
 
 class _Pairs:

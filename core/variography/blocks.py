@@ -14,6 +14,7 @@ from ..search.finder import Finder
 from ..search.settings import Search
 from ..search.space import Withheld
 from ..solver.embedding import embedded
+from ..solver.fading import falling_weights
 
 EXACT_UP_TO = 300
 _MOST_TARGETS = 2600
@@ -79,7 +80,7 @@ def _by_levels(xy: np.ndarray, size: int, run: int) -> Blocks:
 
 
 def _around_faults(problem: Problem) -> Blocks:
-    """Each target given its nearest others by path, embedded about it just as kriging will embed them."""
+    """Each target given its nearest others by path, embedded just as kriging will embed them."""
     count, size = len(problem.samples), _FAULT_NEIGHBOURS + 1
     order = np.random.default_rng(0).permutation(count)
     numbered = problem.but(rows=np.arange(count), breaklines=None)
@@ -100,7 +101,8 @@ def _around_faults(problem: Problem) -> Blocks:
             stretch = np.ones((len(used), size, size))
             if found.detour is not None and found.pair_detour is not None:
                 straight = sum((a[:, :, None] - a[:, None]) ** 2 for a in (found.x, found.y))
-                between = embedded(found.squared[:, 0] * used, straight * found.pair_detour**2, used * 1.0)
+                squared = found.squared[:, 0] * used
+                between = embedded(squared, straight * found.pair_detour**2, falling_weights(np.sqrt(squared), used))
                 stretch[:, :width, :width] = between / np.where(np.equal(straight, 0), 1, straight)
                 stretch[:, -1, :width] = found.detour**2
             members.append(block)
