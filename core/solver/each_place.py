@@ -23,11 +23,12 @@ def solve_each_place(system: System, found: Neighbourhoods, places: Places, fade
     distance = np.sqrt(found.squared[:, 0] * used)
     span = 2 * distance.max(1)[:, None, None] + system.tolerance + 1e-100
     diagonal = np.broadcast_to(system.diagonal(found.errors, span[:, 0]), used.shape)
-    weights = used * 1.0 if found.detour is None else falling_weights(distance, used)
-    if fade_at:
-        full = used.sum(1, keepdims=True) >= fade_at
-        noise, fading = faded_out(system.kernel, distance, used)
-        diagonal, weights = diagonal + np.where(full, noise, 0), np.where(full, fading, weights)
+    is_faded, weights = used.sum(1) >= (fade_at or np.inf), np.zeros(used.shape)
+    if is_faded.any():
+        noise, weights = faded_out(system.kernel, distance, used)
+        diagonal = diagonal + np.where(is_faded[:, None], noise, 0)
+    if found.detour is not None:  # only the embedding reads the weights
+        weights[~is_faded] = falling_weights(distance[~is_faded], used[~is_faded])
 
     targets = Targets.of(places, found.places, found.place_x, found.place_y)
     right = system.right_side(targets, x, y, span, found.detour)[:, 0]
