@@ -11,6 +11,7 @@ from qgis.core import (
     QgsProcessingContext,
     QgsProcessingException,
     QgsProcessingFeedback,
+    QgsRasterLayer,
     QgsVectorLayer,
 )
 from qgis.PyQt.QtGui import QIcon
@@ -21,6 +22,7 @@ from ..core.support.monitor import cancelled_by, checkpoint
 from ..core.support.settings import Setting
 from ..core.support.threads import at_most_threads
 from ..core.support.translation import tr
+from ..layers.input_raster import InputRaster
 from ..layers.places import places_of_layer
 from ..layers.source import Source
 from ..layers.staging import Staging
@@ -35,6 +37,7 @@ GROUPS = {
     "gridding": tr("Gridding"),
     "variography": tr("Variography"),
     "validation": tr("Validation"),
+    "surfaces": tr("Surfaces"),
     "data": tr("Data"),
 }
 
@@ -65,6 +68,7 @@ class Algorithm(QgsProcessingAlgorithm):
     needs_scipy: ClassVar[bool] = True
     _settings: dict[str, Setting]
     _sources: dict[str, Source] | None = None
+    _rasters: dict[str, InputRaster | InputError] | None = None
     _places: InputPlaces | None = None
 
     def declare(self, form: Form) -> None:
@@ -117,6 +121,8 @@ class Algorithm(QgsProcessingAlgorithm):
                 continue
             if definition.type() == "source" and existing_file(value):
                 checked[name] = QgsVectorLayer("None", name, "memory")
+            elif definition.type() == "raster" and existing_file(value):
+                checked[name] = QgsRasterLayer()
             elif name in self._settings and self._settings[name].kind == "integer":
                 try:
                     self._settings[name].parse(value)
@@ -131,7 +137,7 @@ class Algorithm(QgsProcessingAlgorithm):
         self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: QgsProcessingFeedback | None
     ) -> bool:
         given = Parameters(self, parameters, context, FeedbackMonitor(QgsProcessingFeedback()))
-        self._sources = given.take_snapshots()
+        self._sources, self._rasters = given.take_snapshots(), given.open_rasters()
         self._places = find_input_places(given)
         return True
 
@@ -155,7 +161,7 @@ class Algorithm(QgsProcessingAlgorithm):
         finally:
             monitor.close()
             _close_idle_connections(context, self._places or [])
-            self._sources = self._places = None  # they hold their files open
+            self._sources = self._rasters = self._places = None  # they hold their files open
         raise QgsProcessingException(problem)  # outside the handlers, so that no traceback is chained to it
 
     def _run(
@@ -167,6 +173,7 @@ class Algorithm(QgsProcessingAlgorithm):
                 require("scipy.spatial")
             given = Parameters(self, parameters, context, monitor)
             given.sources = given.take_snapshots() if self._sources is None else self._sources
+            given.input_rasters = given.open_rasters() if self._rasters is None else self._rasters
             outputs = Outputs(given, staging, find_input_places(given) if self._places is None else self._places)
             self.execute(given, outputs)
             checkpoint()

@@ -18,6 +18,7 @@ from qgis.core import (
     QgsProcessingParameterFileDestination,
     QgsProcessingParameterNumber,
     QgsProcessingParameterRasterDestination,
+    QgsProcessingParameterRasterLayer,
     QgsProcessingParameterString,
 )
 
@@ -67,6 +68,9 @@ class Form:
 
     def layer(self, name: str, label: str, help: str, kinds: list[Any], advanced: bool = True) -> None:
         self.add(QgsProcessingParameterFeatureSource(name, label, kinds, optional=True), help, advanced)
+
+    def raster(self, name: str, label: str, help: str, optional: bool = False, advanced: bool = False) -> None:
+        self.add(QgsProcessingParameterRasterLayer(name, label, optional=optional), help, advanced)
 
     def field(self, name: str, label: str, help: str, layer: str = "INPUT", advanced: bool = True) -> None:
         self.add(

@@ -25,6 +25,7 @@ from ..core.support.errors import InputError
 from ..core.support.settings import SettingsType
 from ..core.support.translation import tr
 from ..layers.file_sources import source_of_file
+from ..layers.input_raster import InputRaster
 from ..layers.plane import Crs
 from ..layers.source import Source, plain
 from .feedback import FeedbackMonitor
@@ -56,6 +57,7 @@ class Parameters:
     ) -> None:
         self.algorithm, self.values, self.context, self.monitor = algorithm, values, context, monitor
         self.sources: dict[str, Source] = {}
+        self.input_rasters: dict[str, InputRaster | InputError] = {}
 
     def raw(self, name: str) -> Any:
         """None where the parameter is empty, or not one of this algorithm's."""
@@ -149,3 +151,30 @@ class Parameters:
         ):
             raise InputError(tr("{name} holds something that is no raster: {value}").format(name=name, value=raw))
         return list(layers)
+
+    def raster(self, name: str) -> InputRaster | None:
+        if self.raw(name) is None:
+            return None
+        if name not in self.input_rasters:  # a file that QGIS cannot open
+            path = existing_file(self.raw(name))
+            if path is None:
+                raise InputError(self.algorithm.invalidRasterError(self.values, name))
+            self.input_rasters[name] = InputRaster.of_file(path, name)
+        found = self.input_rasters[name]
+        if isinstance(found, InputError):
+            raise found
+        return found
+
+    def open_rasters(self) -> dict[str, InputRaster | InputError]:
+        """On the thread that owns their layers. A refusal waits until the run asks for that raster."""
+        opened: dict[str, InputRaster | InputError] = {}
+        for name in (each.name() for each in self.algorithm.parameterDefinitions() if each.type() == "raster"):
+            layer = self.raw(name) is not None and self.algorithm.parameterAsRasterLayer(
+                self.values, name, self.context
+            )
+            if isinstance(layer, QgsRasterLayer) and layer.isValid():
+                try:
+                    opened[name] = InputRaster.of_layer(layer, name)
+                except InputError as error:
+                    opened[name] = error
+        return opened

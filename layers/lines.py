@@ -58,8 +58,8 @@ def _moved(parts: Sequence[np.ndarray], source: Crs, target: Crs, plane: Plane) 
     return np.split(rows, np.cumsum([len(part) for part in parts])[:-1])
 
 
-def _placed(parts: list[np.ndarray], name: str, samples: Box, monitor: Monitor) -> list[np.ndarray]:
-    if parts and (message := too_far(name, np.concatenate(parts)[:, :2], samples)):
+def _placed(parts: list[np.ndarray], name: str, plane: Plane, samples: Box, monitor: Monitor) -> list[np.ndarray]:
+    if parts and (message := too_far(name, np.concatenate(parts)[:, :2], samples, plane.is_of_raster)):
         monitor.warn(message)
     placed = [part for part in parts if np.isfinite(part[:, :2]).all()]
     if len(placed) < len(parts):
@@ -77,7 +77,7 @@ def read_faults(source: Source, plane: Plane, samples: Box, monitor: Monitor) ->
     )
     if given and parts[0] is not given[0]:
         parts += _ties(given, crs, plane)
-    return _placed(parts, "FAULTS", samples, monitor)
+    return _placed(parts, "FAULTS", plane, samples, monitor)
 
 
 def read_centreline(source: Source, plane: Plane, samples: Box, monitor: Monitor) -> list[np.ndarray]:
@@ -88,7 +88,7 @@ def read_centreline(source: Source, plane: Plane, samples: Box, monitor: Monitor
     parts = _moved(given, crs, plane.crs, plane)
     if parts and (message := too_far("CENTRELINE", np.concatenate(parts), samples)):
         raise InputError(message)
-    return _placed(parts, "CENTRELINE", samples, monitor)
+    return _placed(parts, "CENTRELINE", plane, samples, monitor)
 
 
 def _ties(given: list[np.ndarray], crs: Crs, plane: Plane) -> list[np.ndarray]:
@@ -147,7 +147,7 @@ def read_breaklines(
             count=len(valued), vertices=sum(map(len, valued))
         )
     )
-    return _placed(_moved(valued, crs, plane.crs, plane), "BREAKLINES", samples, monitor)
+    return _placed(_moved(valued, crs, plane.crs, plane), "BREAKLINES", plane, samples, monitor)
 
 
 def read_polygons(
@@ -161,7 +161,7 @@ def read_polygons(
     if not shapes:
         return []
     outlines = [densified(shape[0], 1) if turn else shape[0] for shape in shapes]
-    if message := too_far(name, plane.into(np.concatenate(outlines), crs), samples):
+    if message := too_far(name, plane.into(np.concatenate(outlines), crs), samples, plane.is_of_raster):
         raise InputError(message)
     given = [ring for shape in shapes for ring in shape]
     moved = _moved(given, crs, target, plane)

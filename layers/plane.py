@@ -95,6 +95,7 @@ class Plane:
     context: QgsCoordinateTransformContext
     projecting: QgsCoordinateTransformContext | None = None  # holds the step from lon/lat samples to the plane
     centre: tuple[float, float] = (0.0, 0.0)  # of the samples, in their CRS
+    is_of_raster: bool = False  # which then stands for the samples, here and in messages
 
     @classmethod
     def for_samples(cls, xy: np.ndarray, crs: Crs, context: QgsCoordinateTransformContext, monitor: Monitor) -> Plane:
@@ -140,13 +141,17 @@ class Plane:
 
     def adopt(self, crs: Crs, name: str, monitor: Monitor) -> Crs:
         """The CRS in which to read another layer."""
+        if self.is_of_raster:
+            it_lacks = tr("{name} has no CRS, and is taken to be in the raster's.")
+            plane_lacks = tr("The raster has no CRS, so the coordinates of {name} are taken as they are.")
+        else:
+            it_lacks = tr("{name} has no CRS, and is taken to be in the samples'.")
+            plane_lacks = tr("The samples have no CRS, so the coordinates of {name} are taken as they are.")
         if not crs.isValid():
-            monitor.info(tr("{name} has no CRS, and is taken to be in the samples'.").format(name=name))
+            monitor.info(it_lacks.format(name=name))
             return self.samples_crs
         if not self.samples_crs.isValid():
-            monitor.info(
-                tr("The samples have no CRS, so the coordinates of {name} are taken as they are.").format(name=name)
-            )
+            monitor.info(plane_lacks.format(name=name))
         return crs
 
     def move(self, xy: np.ndarray, source: Crs, target: Crs) -> np.ndarray:
@@ -193,11 +198,13 @@ class Plane:
         return "({:.9g}, {:.9g})".format(*self.out_of(xy[None], self.samples_crs)[0])
 
 
-def too_far(name: str, other: np.ndarray, samples: Box) -> str | None:
+def too_far(name: str, other: np.ndarray, samples: Box, of_raster: bool = False) -> str | None:
     """A message, if these points of the plane lie so far from the samples that a CRS must be wrong."""
     placed = other[np.isfinite(other).all(1)]
     size = float(length(np.array([samples.width, samples.height])))
     if len(placed) and (not size or samples.gap_to(Box.around(placed)) <= _FAR_IN_DIAGONALS * size):
         return None
     message = tr("{name} lies far from the samples: it spans {other}, and they span {samples}. Check both CRSs.")
+    if of_raster:
+        message = tr("{name} lies far from the raster: it spans {other}, and the raster {samples}. Check both CRSs.")
     return message.format(name=name, other=Box.around(placed) if len(placed) else tr("no valid place"), samples=samples)

@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import Any
 
 from osgeo import gdal
 from qgis.core import QgsProviderRegistry, QgsRasterLayer
+
+from ..core.support.errors import InputError
+from ..core.support.translation import tr
+from .gdal_errors import reported_failures
 
 
 def open_raster(layer: QgsRasterLayer) -> Any:
@@ -20,3 +25,14 @@ def open_raster(layer: QgsRasterLayer) -> Any:
         return gdal.OpenEx(name, gdal.OF_RASTER, open_options=options)
     except RuntimeError:  # GDAL raises in some QGIS builds
         return None
+
+
+def open_raster_file(path: Path) -> Any:
+    """A GDAL dataset, for a file that is no layer."""
+    dataset = None
+    with reported_failures() as reported:
+        dataset = gdal.OpenEx(str(path), gdal.OF_RASTER)
+    if dataset is None:
+        message = tr("Cannot read {file} as a raster: {reason}")
+        raise InputError(message.format(file=path.name, reason="".join(reported[:1])))
+    return dataset

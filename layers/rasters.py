@@ -11,19 +11,18 @@ from typing import Any
 
 import numpy as np
 from osgeo import gdal
-from qgis.core import QgsRasterFileWriter
 
+from ..core.data.affine_grid import AffineGrid
 from ..core.data.grid import TILE_SIZE, Grid, Tile
 from ..core.support.errors import InputError
-from ..core.support.monitor import Monitor, checkpoint, current_cancel_test
-from ..core.support.ragged import slices
+from ..core.support.monitor import Monitor, checkpoint
 from ..core.support.settings import Settings, choice, number
 from ..core.support.translation import tr
 from .gdal_errors import reported_failures
 from .plane import Crs
+from .raster_formats import file_format
 from .staging import write_failure
 
-_SURFER_BLANK = float(np.float32(1.70141e38))  # as Surfer and GDAL store it, even among doubles
 _PREVIEW_SIDE = 900
 
 
@@ -39,21 +38,6 @@ class RasterFormat(Settings):
         minimum=-3.4028235e38,
         maximum=3.4028235e38,
     )
-
-
-def _driver_for(path: str, grid: Grid) -> str:
-    suffix = Path(path).suffix.lower()
-    name = {".tif": "GTiff", ".tiff": "GTiff", ".grd": "GS7BG"}.get(suffix) or QgsRasterFileWriter.driverForExtension(
-        suffix
-    )
-    if not name or name == "VRT" or gdal.GetDriverByName(name) is None:
-        raise InputError(
-            tr("Cannot write a raster that ends in “{suffix}”. Use .tif, or .grd for Surfer.").format(suffix=suffix)
-        )
-    if name == "GS7BG" and (grid.columns * grid.rows >= 2**28 or min(grid.columns, grid.rows) < 2):
-        message = tr("A Surfer grid holds from 2 × 2 to 268 million cells, not {columns:,} × {rows:,}. Write a .tif.")
-        raise InputError(message.format(columns=grid.columns, rows=grid.rows))
-    return str(name)
 
 
 class _Tally:
@@ -81,7 +65,7 @@ class RasterWriter:
         self,
         path: str,
         shown_path: str,
-        grid: Grid,
+        grid: Grid | AffineGrid,
         crs: Crs,
         kind: RasterFormat,
         tile_size: int = TILE_SIZE,
@@ -89,13 +73,11 @@ class RasterWriter:
     ) -> None:
         """`bands` are their names, if there are several."""
         self._tile_size, self._names = tile_size, bands
-        self._path, self._shown_path, self._grid, self._driver = path, shown_path, grid, _driver_for(path, grid)
-        self._tiff = path if self._driver == "GTiff" else path + ".tif"
-        is_surfer = self._driver == "GS7BG"
-        if is_surfer and len(bands) > 1:
-            raise InputError(tr("A Surfer grid holds one band, not {count:,}. Write a .tif.").format(count=len(bands)))
-        self._type = np.dtype("float64" if is_surfer else kind.data_type)
-        self._nodata = float(self._type.type(_SURFER_BLANK if is_surfer else kind.nodata))
+        self._path, self._shown_path, self._grid = path, shown_path, AffineGrid.of(grid)
+        self._type, self._nodata = np.dtype(kind.data_type), kind.nodata
+        self._format = file_format(path, self._grid, len(bands) or 1, self._type)
+        self._tiff = path if self._format.is_geotiff else path + ".tif"
+        self._type, self._nodata = self._format.storage(self._type, self._nodata)
         self._wkt = crs.toWkt(Crs.WktVariant.WKT_PREFERRED_GDAL) if crs.isValid() else ""
         self._dataset: Any = None
         self._tallies, self._moved = [_Tally() for _ in bands or [""]], 0
@@ -106,7 +88,7 @@ class RasterWriter:
         options = ["TILED=YES", *blocks, "COMPRESS=DEFLATE", "ZLEVEL=1", "PREDICTOR=3", "BIGTIFF=IF_SAFER"]
         options += ["INTERLEAVE=BAND"] * (len(self._tallies) > 1)
         with self._failures():
-            self._dataset = self._create("GTiff", self._tiff, options)
+            self._dataset = self._create(options)
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -122,15 +104,15 @@ class RasterWriter:
         if reported:
             raise write_failure(self._shown_path, reported[0])
 
-    def _create(self, driver: str, path: str, options: list[str]) -> Any:
+    def _create(self, options: list[str]) -> Any:
         kind = gdal.GDT_Float32 if self._type == np.float32 else gdal.GDT_Float64
-        dataset = gdal.GetDriverByName(driver).Create(
-            path, self._grid.columns, self._grid.rows, len(self._tallies), kind, options
+        dataset = gdal.GetDriverByName("GTiff").Create(
+            self._tiff, self._grid.columns, self._grid.rows, len(self._tallies), kind, options
         )
         dataset.SetGeoTransform(self._grid.geotransform)
         if self._wkt:
             dataset.SetProjection(self._wkt)
-        for index in range(len(self._tallies) * (driver == "GTiff")):
+        for index in range(len(self._tallies)):
             band = dataset.GetRasterBand(index + 1)
             band.SetNoDataValue(self._nodata)
             if self._names:
@@ -183,10 +165,10 @@ class RasterWriter:
                 if tally.count:
                     self._dataset.GetRasterBand(index + 1).SetStatistics(*tally.statistics)
             self._dataset.FlushCache()
-            if self._driver != "GTiff":
-                self._convert(metadata)
+            if not self._format.is_geotiff:
+                self._format.export(self._dataset, self._path, monitor)
             self._dataset = None
-            if self._driver != "GTiff":
+            if not self._format.is_geotiff:
                 gdal.Unlink(self._tiff)
 
     def _warn_of_lost_relief(self, name: str, monitor: Monitor) -> None:
@@ -201,29 +183,12 @@ class RasterWriter:
                 monitor.warn(message.format(name=name, relief=high - low, size=high, step=step))
                 return
 
-    def _convert(self, metadata: Mapping[str, str]) -> None:
-        if self._driver != "GS7BG":
-            is_cancelled = current_cancel_test()
-            copy = gdal.GetDriverByName(self._driver).CreateCopy(
-                self._path, self._dataset, callback=lambda *_: not is_cancelled()
-            )
-            copy.FlushCache()
-            return
-        copy = self._create("GS7BG", self._path, [])  # its CreateCopy cuts grids square in GDAL 3.12
-        copy.SetMetadata(dict(metadata))
-        for rows in slices(self._grid.rows, TILE_SIZE):
-            checkpoint()
-            window = 0, rows.start, self._grid.columns, rows.stop - rows.start
-            copy.GetRasterBand(1).WriteRaster(*window, self._dataset.GetRasterBand(1).ReadRaster(*window))
-            copy.GetRasterBand(1).FlushCache()
-            self._dataset.GetRasterBand(1).FlushCache()
-
 
 class Preview:
     """Every n-th cell, for a style's range and a report's map."""
 
-    def __init__(self, grid: Grid) -> None:
-        self._grid, self._step = grid, math.ceil(max(grid.rows, grid.columns) / _PREVIEW_SIDE)
+    def __init__(self, grid: Grid | AffineGrid) -> None:
+        self._grid, self._step = AffineGrid.of(grid), math.ceil(max(grid.rows, grid.columns) / _PREVIEW_SIDE)
         self.cells = np.full((-(-grid.rows // self._step), -(-grid.columns // self._step)), np.nan)
 
     def add(self, tile: Tile, values: np.ndarray) -> None:
@@ -234,6 +199,6 @@ class Preview:
 
     def filled_places(self, most: int = 5000) -> np.ndarray:
         """The centres of a random few of the cells that have a value."""
-        grid, cells = self._grid, np.argwhere(np.isfinite(self.cells)) * self._step + 0.5
+        cells = np.argwhere(np.isfinite(self.cells)) * self._step + 0.5
         cells = np.random.default_rng(0).choice(cells, min(most, len(cells)), replace=False)
-        return [grid.left, grid.top] + cells[:, ::-1] * [grid.cell_width, -grid.cell_height]
+        return self._grid.at(cells[:, ::-1])

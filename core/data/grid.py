@@ -69,6 +69,12 @@ class Tile(NamedTuple):
     columns: int
 
 
+def tiles_of(rows: int, columns: int, size: int) -> Iterator[Tile]:
+    for row in range(0, rows, size):
+        for column in range(0, columns, size):
+            yield Tile(row, column, min(size, rows - row), min(size, columns - column))
+
+
 @dataclass(frozen=True)
 class Grid:
     """A north-up grid. Estimates are made at the centres of its cells.
@@ -120,9 +126,7 @@ class Grid:
         return np.array([[[self.cell_width, 0.0], [0.0, self.cell_height]]])
 
     def tiles(self, size: int = TILE_SIZE) -> Iterator[Tile]:
-        for row in range(0, self.rows, size):
-            for column in range(0, self.columns, size):
-                yield Tile(row, column, min(size, self.rows - row), min(size, self.columns - column))
+        return tiles_of(self.rows, self.columns, size)
 
     def places(self, tile: Tile | None = None) -> Places:
         """The cell centres of a tile, or of the whole grid, row by row."""
