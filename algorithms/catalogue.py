@@ -6,11 +6,13 @@ from . import gridding_methods as methods
 from .apply_recipe import ApplyRecipe
 from .base import Algorithm
 from .compare import Compare
+from .contours import ContoursAlgorithm
 from .cross_validate import CrossValidate
 from .detrend import Detrend
 from .explore import Explore
 from .importers import ImportBln, ImportTable
 from .kriging import IndicatorKrigingAlgorithm, KrigingAlgorithm
+from .tie_grid import TieGrid
 from .variogram import VariogramAlgorithm
 from .variogram_cloud import VariogramCloud
 from .variogram_map import VariogramMap
@@ -25,6 +27,8 @@ ALGORITHMS: tuple[type[Algorithm], ...] = (
     VariogramCloud,
     CrossValidate,
     Compare,
+    ContoursAlgorithm,
+    TieGrid,
     Explore,
     Detrend,
     ImportTable,

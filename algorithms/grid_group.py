@@ -14,7 +14,7 @@ from ..core.data.grid import Box, GridSettings
 from ..core.data.masks import Polygons
 from ..core.data.outputs import PROBABILITY, STD_DEV, Output, Quantity
 from ..core.support.errors import InputError
-from ..core.support.monitor import Monitor
+from ..core.support.monitor import Monitor, Stage
 from ..core.support.settings import Settings, flag, number
 from ..core.support.threads import abandonable
 from ..core.support.translation import tr
@@ -30,6 +30,7 @@ from ..layers.output_grid import OutputGrid, grid_of_template
 from ..layers.plane import Crs, defined, too_far, unit_name
 from ..layers.rasters import Preview, RasterFormat, RasterWriter
 from ..reports import colours
+from .finishing import Finishing
 from .form import KINDS, Form
 from .outputs import Outputs
 from .parameters import Parameters
@@ -138,7 +139,12 @@ def _require_near(name: str, extent: Box, data: Box, crs: Crs, dataset: Dataset)
 
 
 def write_rasters(
-    parameters: Parameters, outputs: Outputs, surface: Surface, output: OutputGrid, monitor: Monitor
+    parameters: Parameters,
+    outputs: Outputs,
+    surface: Surface,
+    output: OutputGrid,
+    monitor: Monitor,
+    finishing: Finishing | None = None,
 ) -> Previews:
     """Writes those of the method's outputs that are wanted. The first has a preview in any case."""
     limits, kind, grid = parameters.settings(Limits), parameters.settings(RasterFormat), output.grid
@@ -148,7 +154,9 @@ def write_rasters(
     wanted = [each for each in surface.method.outputs if outputs.wants(each.parameter)]
     previews = {each: Preview(grid) for each in (surface.method.outputs[0], *wanted)}
     notes: Counter[str] = Counter()
-    tile_size = tile_size_for(surface.problem, grid)
+    tile_size, main = tile_size_for(surface.problem, grid), surface.method.outputs[0]
+    held_back = main if finishing is not None and finishing.ties else None
+    untied = 0.7 if held_back else 1
     with ExitStack() as stack:
         writers = {}
         for each in wanted:
@@ -158,7 +166,7 @@ def write_rasters(
         tiles = predict_tiles(
             surface,
             grid,
-            monitor,
+            Stage(monitor, 0, untied),
             places_of=lambda tile: output.places(tile, surface.method.averages_cells),
             variance=any(each.quantity is Quantity.SPREAD for each in wanted),
             coverage=coverage,
@@ -169,15 +177,21 @@ def write_rasters(
             for each, preview in previews.items():
                 values = prediction[each]
                 preview.add(tile, values[:, 0] if each.bands else values)
-                if each in writers:
+                if each in writers and each != held_back:
                     writers[each].write(tile, values)
+            if finishing is not None:
+                finishing.add(tile, prediction[main])
         monitor.warn_counts(notes + output.notes)
         warn_of_voids(output.dataset.covariates, monitor)
+        for tile, values in finishing.tied(surface, tile_size, Stage(monitor, untied, 1)) if finishing else ():
+            if main in writers:
+                writers[main].write(tile, values)
         for each, writer in writers.items():
             metadata = {
                 "VARIOGRID_RECIPE": surface.recipe,
                 "VARIOGRID_VERSION": VERSION,
                 "VARIOGRID_CONTENT": each.name,
+                **({"VARIOGRID_TIED_TO": output.dataset.value_name} if each == held_back else {}),
             }
             writer.finish(
                 metadata, monitor, needs_relief=each.parameter not in (STD_DEV.parameter, PROBABILITY.parameter)

@@ -25,6 +25,7 @@ from ..reports.validation_sections import add_validation
 from . import inputs_group
 from .base import Algorithm
 from .fault_outputs import declare_leaks, write_leaks, write_throws
+from .finishing import Finish, Finishing, check_finish, declare_contours
 from .form import KINDS, Form
 from .grid_group import Limits, declare_grid, read_grid, write_rasters
 from .outputs import Outputs
@@ -70,12 +71,14 @@ class GriddingAlgorithm(Algorithm):
         form.settings(Blanking)
         inputs_group.declare_breaklines(form)
         declare_grid(form)
+        form.settings(Finish)
         inputs_group.declare_reading(form)
         form.layer(
             "TARGETS", tr("Target points"), tr("Points at which to estimate, for PREDICTIONS."), [KINDS.TypeVectorPoint]
         )
         form.raster_output("OUTPUT", tr("Surface"), tr("A GeoTIFF (.tif), or a Surfer grid (.grd)."), by_default=True)
         self.declare_outputs(form)
+        declare_contours(form)
         for result in self.results:
             (form.number_results if result.is_number else form.text_results)(**{result.name: result.label})
         points = KINDS.TypeVectorPoint
@@ -95,11 +98,12 @@ class GriddingAlgorithm(Algorithm):
         output = read_grid(parameters, dataset)
         mark = inputs.request.reading.numbers.decimal_mark
         targets = None if target_source is None else Targets.read(target_source, dataset, monitor, mark)
-        draws_grid = outputs.wants(*(each.parameter for each in method.outputs), "REPORT")
+        draws_grid = outputs.wants(*(each.parameter for each in method.outputs), "CONTOURS", "REPORT")
         size = output.describe(monitor if draws_grid else quiet())
         monitor.progress(0.05)
 
         problem = dataset.problem(monitor, output.domain(), None if targets is None else targets.placed)
+        finishing = Finishing(parameters, outputs, method, output, problem) if draws_grid else None
         surface = abandonable(lambda: method.solve(problem, monitor))
         monitor.info(tr("Recipe: {recipe}").format(recipe=surface.recipe))
         outputs.results.update(RECIPE=surface.recipe, SAMPLE_COUNT=len(problem.samples))
@@ -112,7 +116,10 @@ class GriddingAlgorithm(Algorithm):
             output.blank_faults_of(problem)
         validates = outputs.wants("VALIDATION") or (outputs.wants("REPORT") and method.estimates_samples)
         gridding = Stage(monitor, 0.15, 0.7 if validates else 0.98)
-        previews = write_rasters(parameters, outputs, surface, output, gridding) if draws_grid else {}
+        previews, contoured = {}, 0.8 if outputs.wants("CONTOURS") else 1
+        if finishing is not None:
+            previews = write_rasters(parameters, outputs, surface, output, Stage(gridding, 0, contoured), finishing)
+            finishing.write_contours(Stage(gridding, contoured, 1))
         if targets is not None and outputs.wants("PREDICTIONS"):
             features = targets.predicted(surface, output, Stage(monitor))
             outputs.layer("PREDICTIONS", features, tr("{field} predictions").format(field=dataset.value_name))
@@ -142,13 +149,19 @@ class GriddingAlgorithm(Algorithm):
                 if validation is not None:
                     add_validation(page, validation, look)
 
-            outputs.report(f"{self.title}: {dataset.value_name}", {**dataset.facts(), tr("Grid"): size}, fill)
+            facts = {**dataset.facts(), tr("Grid"): size}
+            if finishing is not None and finishing.ties:
+                facts[tr("Tie")] = tr(
+                    "The raster and contours are tied to the samples. This report is of the untied map."
+                )
+            outputs.report(f"{self.title}: {dataset.value_name}", facts, fill)
 
 
 def _check_wishes(parameters: Parameters, outputs: Outputs, method: Method, inputs: Inputs, has_targets: bool) -> None:
     """Refuses what cannot be given before any work is done, and says what has no effect."""
     parameters.settings(Limits)
     inputs_group.require_support(method, inputs)
+    check_finish(parameters, outputs, method)
     offered = {each.parameter for each in method.outputs}
     if outputs.wants(STD_DEV.parameter) and STD_DEV.parameter not in offered:
         raise InputError(

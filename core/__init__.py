@@ -6,6 +6,8 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .contours.contouring import Relief
+    from .contours.levels import Spacing
     from .covariance.model_text import parse_model
     from .data.duplicates import Merging
     from .data.grid import Grid
@@ -40,6 +42,8 @@ if TYPE_CHECKING:
 
 # Imported on first use, so that a translator can be installed before any setting is declared.
 _PUBLIC = {
+    "contours.contouring": ["Relief"],
+    "contours.levels": ["Spacing"],
     "geometry.anisotropy": ["Anisotropy"],
     "data.duplicates": ["Merging"],
     "support.errors": ["CancelledError", "InputError", "VariogridError"],
@@ -95,10 +99,12 @@ __all__ = [
     "Polynomial",
     "Prediction",
     "RadialBasis",
+    "Relief",
     "Samples",
     "Scheme",
     "Search",
     "Shepard",
+    "Spacing",
     "Surface",
     "Tin",
     "Values",

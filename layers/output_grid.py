@@ -19,6 +19,7 @@ from ..core.support.monitor import Monitor
 from ..core.support.translation import tr
 from .covariates import covariates_at
 from .dataset import Dataset
+from .lines import densified
 from .longitudes import nearest_to
 from .plane import Crs, crs_name, short_unit, turn_of, unit_name
 from .raster_files import open_raster
@@ -121,15 +122,22 @@ class OutputGrid:
             points[:, 0] = nearest_to(points[:, 0], middle, turn_of(self.crs))
         return points
 
+    def lines_from_plane(self, parts: list[np.ndarray]) -> list[np.ndarray]:
+        """Those that have a place in the grid's CRS. A straight line bends there, so it gets more vertices first."""
+        if self._is_plane or not parts:
+            return parts
+        parts = [densified(part, 20 * float(self._typical_cell().max())) for part in parts]
+        moved = np.split(self.from_plane(np.concatenate(parts)), np.cumsum([len(part) for part in parts])[:-1])
+        return [part for part in moved if np.isfinite(part).all()]
+
     def blank_faults_of(self, problem: Problem) -> None:
         """Both as they were given and as they were snapped or simplified."""
         parts = [part for part in self.dataset.lines.faults if len(part) > 1]
         if problem.faults is not None:
             network = problem.faults.network
             parts += list(problem.to_plane(network.vertices)[network.edges])
-        if parts:
-            moved = np.split(self.from_plane(np.concatenate(parts)), np.cumsum([len(part) for part in parts])[:-1])
-            self.blanked = Strokes(self.grid, [part for part in moved if np.isfinite(part).all()])
+        if moved := self.lines_from_plane(parts):
+            self.blanked = Strokes(self.grid, moved)
 
     def places(self, tile: Tile, with_cells: bool = False) -> Places:
         places, plane = self.grid.places(tile), self.dataset.plane

@@ -52,8 +52,7 @@ class AffineGrid:
 
     def centres(self, tile: Tile) -> np.ndarray:
         """[cell, xy], row by row."""
-        rows, columns = np.indices((tile.rows, tile.columns)).reshape(2, -1)
-        return self.at(np.column_stack([tile.column + columns, tile.row + rows]) + 0.5)
+        return self.at(tile.cells() + 0.5)
 
     def tiles(self, size: int = TILE_SIZE) -> Iterator[Tile]:
         return tiles_of(self.rows, self.columns, size)

@@ -18,6 +18,7 @@ from ..support.translation import tr
 from .samples import Places
 
 MAX_CELLS = 1_000_000_000
+MAX_CELLS_IN_MEMORY = 120_000_000
 TILE_SIZE = 256
 _MARGIN = 0.02
 _CELL_SLACK = 1e-6
@@ -67,6 +68,16 @@ class Tile(NamedTuple):
     column: int
     rows: int
     columns: int
+
+    def cells(self) -> np.ndarray:
+        """[cell, (column, row)], row by row."""
+        rows, columns = np.indices((self.rows, self.columns)).reshape(2, -1)
+        return np.column_stack([self.column + columns, self.row + rows])
+
+    @property
+    def window(self) -> tuple[slice, slice]:
+        """Its place in an array of [row, column]."""
+        return slice(self.row, self.row + self.rows), slice(self.column, self.column + self.columns)
 
 
 def tiles_of(rows: int, columns: int, size: int) -> Iterator[Tile]:
@@ -147,6 +158,14 @@ class Grid:
                 "Use a larger CELL_SIZE or a smaller EXTENT."
             )
             raise InputError(message.format(columns=self.columns, rows=self.rows, limit=MAX_CELLS))
+
+
+def require_fits_in_memory(rows: int, columns: int, name: str) -> None:
+    if rows * columns > MAX_CELLS_IN_MEMORY:
+        message = tr(
+            "{name} takes up to {most:,} cells, not {columns:,} × {rows:,}. Use larger cells or a smaller area."
+        )
+        raise InputError(message.format(name=name, most=MAX_CELLS_IN_MEMORY, columns=columns, rows=rows))
 
 
 def round_size(largest: float) -> float:

@@ -12,12 +12,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..geometry.vectors import cross
-from ..support.ragged import expand
+from ..support.ragged import expand, slices
+from .affine_grid import AffineGrid
 from .grid import Grid, Tile
 
 
 class _Edges:
-    def __init__(self, grid: Grid, parts: Sequence[np.ndarray]) -> None:
+    def __init__(self, grid: Grid | AffineGrid, parts: Sequence[np.ndarray]) -> None:
+        self._grid = grid
         self._start = grid.in_cells(np.concatenate([part[:-1, :2] for part in parts]))
         self._end = grid.in_cells(np.concatenate([part[1:, :2] for part in parts]))
         self._top = np.minimum(self._start[:, 1], self._end[:, 1])
@@ -44,8 +46,8 @@ class _Edges:
 class Polygons(_Edges):
     """Each polygon is its outer ring, then its holes. They may overlap."""
 
-    def __init__(self, grid: Grid, polygons: Sequence[Sequence[np.ndarray]]) -> None:
-        rings = []
+    def __init__(self, grid: Grid | AffineGrid, polygons: Sequence[Sequence[np.ndarray]]) -> None:
+        self.polygons, rings = polygons, []
         for polygon in polygons:
             for position, ring in enumerate(polygon):
                 xy = ring[:, :2] - ring[0, :2]
@@ -59,11 +61,28 @@ class Polygons(_Edges):
         winding = np.sign(self._end[edge, 1] - self._start[edge, 1])
         return self._running_total(tile, row, np.ceil(self._column_at(edge, row + 0.5, 0) - 0.5), winding) != 0
 
+    def contain(self, xy: np.ndarray) -> np.ndarray:
+        """For any points."""
+        column, row = self._grid.in_cells(xy).T
+        order, winding = np.argsort(row), np.zeros(len(xy))
+        first, stop = np.searchsorted(row[order], [self._top, self._bottom])
+        for part in slices(len(first), 1e6 * len(first) / (np.sum(stop - first) + 1)):
+            edge, slot = expand(first[part], (stop - first)[part])
+            edge, point = edge + part.start, order[slot]
+            is_before = self._column_at(edge, row[point], 0) <= column[point]
+            winding += np.bincount(point, is_before * np.sign(self._end[edge, 1] - self._start[edge, 1]), len(xy))
+        return winding != 0
+
 
 class Strokes(_Edges):
+    def __init__(self, grid: Grid | AffineGrid, parts: Sequence[np.ndarray], slack: float = 1e-9) -> None:
+        """`slack` is how near a line must come to a cell, in cells."""
+        super().__init__(grid, parts)
+        self._slack = slack
+
     def touch(self, tile: Tile) -> np.ndarray:
         """[row, column]. A line along a border or through a corner touches the cells on both sides."""
-        slack = 1e-9
+        slack = self._slack
         edge, row = self._by_row(np.floor(self._top - slack), np.floor(self._bottom + slack) + 1, tile)
         ends = self._column_at(edge, row - slack, 0.0), self._column_at(edge, row + 1 + slack, 1.0)
         columns = np.concatenate([np.floor(np.minimum(*ends) - slack), np.floor(np.maximum(*ends) + slack) + 1])

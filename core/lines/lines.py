@@ -83,6 +83,16 @@ class Lines:
         faults = Faults(network)
         return lambda a, b: faults.separate(a - origin, b - origin)
 
+    def snapped_faults(self) -> list[np.ndarray]:
+        """As they were given, and then the short pieces by which `snap` joins them."""
+        parts = [part[:, :2] for part in self.faults if len(part) > 1]
+        if not (self.snap and parts):
+            return parts
+        origin = parts[0][0]
+        local = [part - origin for part in parts]
+        network = Network.of_parts(local, _tolerance(np.concatenate(local), local, origin))
+        return parts + (list(np.stack(network.gaps(self.snap), 1) + origin) if len(network.edges) else [])
+
     def along(self, centreline: Centreline) -> Lines:
         """In its coordinates."""
         carried, count = centreline.carried([*self.faults, *self.breaklines]), len(self.faults)

@@ -1,0 +1,6 @@
+def style_bands(layer, cells):
+    pass
+
+
+def style_contours(layer):
+    pass

@@ -1,0 +1,1 @@
+"""Contours of a raster, carried up to its faults and its outline."""

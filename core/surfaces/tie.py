@@ -1,0 +1,237 @@
+"""A smooth correction that makes a raster meet the samples.
+
+    c(x) = Σₖ Σⱼ aₖⱼ·(1 − t²)³,    t = d(x, xⱼ)/(Rⱼ/2ᵏ), up to 1
+
+Here d is the distance around faults. Each pass k takes up what it can of the misfit that is left, by a few steps of
+successive correction, and the next has half the radius. So a lone sample gets one broad bump, while neighbours that
+disagree are reconciled close to themselves, where one interpolation would overshoot far and wide. The idea of
+successive correction with a shrinking radius is from Cressman (1959), An operational objective analysis system.
+
+What remains is met by the least change to the four cells about each sample, Bᵀ(BBᵀ)⁻¹r, where B reads the raster.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Callable, NamedTuple
+
+import numpy as np
+
+from ..data.grid import Tile
+from ..geometry.vectors import between, length, point_tree
+from ..lines.segments import cut_evenly
+from ..support.errors import InputError
+from ..support.libraries import sparse, sparse_linalg
+from ..support.monitor import checkpoint
+from ..support.ragged import slices, split_by
+from ..support.translation import tr
+from .readings import Readings
+
+_NEIGHBOURS = 4  # the local spacing is the distance to this one: on a square lattice, its step
+_STEPS_IN_A_PASS = 3
+_SPIKE = 4  # times the misfit: a cell that would have to move more is held back
+_MOST_ROUNDS = 12
+_MOST_PAIRS = 40_000_000
+_CELLS_AT_ONCE = 8192
+
+OFF_THE_MAP = tr("{count} samples have no cell with data on their own side of any fault, and are not tied.")
+SHARING = tr("{count} samples share a cell with others, and are met in the mean. Smaller cells would meet each.")
+HELD_BACK = tr(
+    "{count} samples are not fully met: they differ too much from a neighbour less than a cell away, and it would "
+    "take a spike. Smaller cells would meet each."
+)
+CLAMPED = tr("{count} samples lie beyond CLAMP_MINIMUM or CLAMP_MAXIMUM, and are met at that limit.")
+
+
+@dataclass(frozen=True)
+class Range:
+    """What the tied values must keep to."""
+
+    lowest: float = -np.inf
+    highest: float = np.inf
+    pivot: float | None = None  # under a transform: the correction multiplies their distance from this
+
+    def corrected(self, values: np.ndarray, change: np.ndarray) -> np.ndarray:
+        moved = values + (change if self.pivot is None else (values - self.pivot) * np.expm1(change))
+        return np.clip(moved, self.lowest, self.highest)
+
+    def slope(self, values: np.ndarray) -> np.ndarray:
+        return np.ones_like(values) if self.pivot is None else np.maximum(values - self.pivot, 1e-300)
+
+    def change(self, values: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+        return wanted - values if self.pivot is None else np.log(self.slope(wanted)) - np.log(self.slope(values))
+
+
+class _Pairs(NamedTuple):
+    cell: np.ndarray
+    point: np.ndarray
+    distance: np.ndarray
+    share: np.ndarray  # less than 1 towards a breakline
+
+
+class Tie:
+    """Immutable once built, and safe across threads."""
+
+    def __init__(
+        self, readings: Readings, values_at: Callable[[np.ndarray], np.ndarray], radius: float | None, limits: Range
+    ) -> None:
+        """`values_at` reads the raster at [cell, (column, row)]."""
+        self._problem, self._limits, self._columns = readings.problem, limits, readings.grid.columns
+        self._finest = readings.cell_diagonal
+        self.notes: Counter[str] = Counter()
+        reader, self._cells, values, wanted, self._xy = self._points(readings, values_at)
+        if radius is not None and radius < self._finest:
+            message = tr("RADIUS is {radius:g}, but must be at least a cell's diagonal, {least:.4g}.")
+            raise InputError(message.format(radius=radius, least=self._finest))
+        self.radii = self._local_radii(readings) if radius is None else np.full(len(wanted), radius)
+        self._classes = [
+            (rows, point_tree(self._xy[rows])) for rows in split_by(np.ceil(2 * np.log2(self.radii)).astype(int))
+        ]
+        self._breaklines = self._breakline_tree()
+        centres = readings.locate(np.stack(np.divmod(self._cells, self._columns)[::-1], -1))
+        misfit = limits.change(reader @ values, wanted)
+        self._amplitudes, change = self._smooth_passes(reader, centres, values, wanted)
+        self._values = self._met(reader, limits.corrected(values, change), wanted, np.abs(misfit))
+
+    def _points(
+        self, readings: Readings, values_at: Callable[[np.ndarray], np.ndarray]
+    ) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """The matrix B, its cells and their values; then the value and place of each sample, or group in one cell."""
+        corners, weights = readings.corners(np.arange(len(readings.samples)))
+        sample, corner = np.nonzero(weights)
+        cells, column = np.unique(corners[sample, corner] @ np.array([1, self._columns], np.int64), return_inverse=True)
+        values = values_at(np.stack(np.divmod(cells, self._columns)[::-1], -1))
+        has_data = np.isfinite(values)
+        reader = sparse.csr_matrix((weights[sample, corner], (sample, column)), (len(weights), len(cells)))[:, has_data]
+        totals = reader @ np.ones(reader.shape[1])
+        used, samples = np.flatnonzero(totals), self._problem.samples
+        if not len(used):
+            raise InputError(tr("No sample lies on a cell with data, so there is nothing to tie. Check both CRSs."))
+        self.notes[OFF_THE_MAP] = len(samples) - len(used)
+        own = np.minimum(np.floor(readings.position[used]).astype(np.int64), readings.size - 1)
+        is_own = (corners[used] == own[:, None]).all(2)
+        # Samples that a fault parts within one cell see different centres, and are met each on its own side.
+        side = (readings.is_hidden[used] @ [1, 2, 4, 8]) * (readings.is_hidden[used] & is_own).any(1)
+        _, first, group, sizes = np.unique(16 * (own @ [1, self._columns]) + side, True, True, True)
+        self.notes[SHARING] = int(sizes[sizes > 1].sum())
+        mean = sparse.csr_matrix((1 / sizes[group], (group, np.arange(len(used)))))
+        given = samples.values[readings.samples[used]]
+        wanted = np.clip(given, self._limits.lowest, self._limits.highest)
+        self.notes[CLAMPED] = int(np.count_nonzero(wanted != given))
+        reader = (mean @ sparse.diags(1 / totals[used]) @ reader[used]).tocsr()
+        return reader, cells[has_data], values[has_data], mean @ wanted, samples.xy[readings.samples[used[first]]]
+
+    def _local_radii(self, readings: Readings) -> np.ndarray:
+        """In a cluster, no less than is usual: what its samples have in common is no pimple."""
+        widest = self._finest * float(np.hypot(*readings.size)) / 4
+        count = min(_NEIGHBOURS, len(self._xy) - 1)
+        radii = point_tree(self._xy).query(self._xy, [count + 1])[0][:, 0] if count else np.array([widest])
+        return np.maximum(np.minimum(np.maximum(radii, np.median(radii)), widest), 2 * self._finest)
+
+    def _breakline_tree(self) -> Any:
+        if self._problem.breaklines is None:
+            return None
+        lines = self._problem.breaklines.whole
+        step = max(self._finest / 8, float(length(lines.end - lines.start).sum()) / 1e6)
+        segment, fraction, _ = cut_evenly(lines.start, lines.end, step)
+        return point_tree(np.concatenate([between(lines.start[segment], lines.end[segment], fraction), lines.end]))
+
+    def _pairs(self, centres: np.ndarray) -> Iterator[_Pairs]:
+        """Of the centres and the points whose radius holds them."""
+        faults, placed = self._problem.faults, np.flatnonzero(np.isfinite(centres[:, 0]))
+        for part in slices(len(placed), _CELLS_AT_ONCE):
+            checkpoint()
+            xy = centres[placed[part]] if faults is None else faults.moved_off(centres[placed[part]])[0]
+            tree = point_tree(xy)
+            for rows, points in self._classes:
+                reach = float(self.radii[rows].max())
+                found = tree.sparse_distance_matrix(points, reach, output_type="ndarray")
+                found = found[found["v"] < self.radii[rows[found["j"]]]]
+                cell, distance = found["i"], found["v"]
+                used, slot = np.unique(rows[found["j"]], return_inverse=True)
+                if faults is not None:
+                    distance = faults.paths.lengths(xy, self._xy[used], cell, slot, distance, reach)
+                share = np.ones(len(cell))
+                if self._breaklines is not None and len(cell):  # they keep their values
+                    clear, own = (self._breaklines.query(each)[0] for each in (xy, self._xy[used]))
+                    share -= np.maximum(1 - clear[cell] / np.maximum(own[slot], self._finest / 8), 0) ** 2
+                yield _Pairs(placed[part][cell], used[slot], distance, share)
+
+    def _kernels(self, pairs: _Pairs) -> Iterator[tuple[_Pairs, np.ndarray]]:
+        """For each pass: the pairs that it reaches, and their weights."""
+        for halvings in range(int(np.ceil(np.log2(self.radii.max() / self._finest))) + 1):
+            reach = pairs.distance / np.maximum(self.radii / 2**halvings, self._finest)[pairs.point]
+            pairs = _Pairs(*(array[reach < 1] for array in pairs))
+            yield pairs, pairs.share * (1 - reach[reach < 1] ** 2) ** 3
+
+    def _smooth_passes(
+        self, reader: Any, centres: np.ndarray, values: np.ndarray, wanted: np.ndarray
+    ) -> tuple[list[np.ndarray], np.ndarray]:
+        """The amplitudes of each pass, and the correction at the cells that the samples read."""
+        found, count = [], 0
+        for pairs in self._pairs(centres):
+            found.append(pairs)
+            if (count := count + len(pairs.cell)) > _MOST_PAIRS:
+                raise InputError(tr("The corrections of too many samples overlap. Give a smaller RADIUS, or THIN."))
+        amplitudes, change = [], np.zeros(len(values))
+        for pairs, weights in self._kernels(_Pairs(*map(np.concatenate, zip(*found)))):
+            checkpoint()
+            spread = sparse.csr_matrix((weights, (pairs.cell, pairs.point)), reader.shape[::-1])
+            crowding, amplitude = np.maximum(reader @ (spread @ np.ones(len(wanted))), 1), np.zeros(len(wanted))
+            for _ in range(_STEPS_IN_A_PASS):
+                step = self._limits.change(reader @ self._limits.corrected(values, change), wanted) / crowding
+                amplitude, change = amplitude + step, change + spread @ step
+            amplitudes.append(amplitude)
+        return amplitudes, change
+
+    def _met(self, reader: Any, values: np.ndarray, wanted: np.ndarray, misfit: np.ndarray) -> np.ndarray:
+        """Newton's method, which needs one step unless there is a transform or a clamp."""
+        limits, damping, reads = self._limits, np.full(len(wanted), 1e-12), (reader > 1e-6).astype(float)
+        floor, allowed = float(np.sqrt(np.mean(misfit**2))), np.zeros(len(values))
+        sizes = np.maximum(misfit, np.abs(limits.change(reader @ values, wanted)))
+        np.maximum.at(allowed, reader.indices, np.repeat(_SPIKE * np.maximum(sizes, floor), np.diff(reader.indptr)))
+        for _ in range(_MOST_ROUNDS):
+            step = self._least_change(reader, values, wanted, damping)
+            spikes = reads @ (np.abs(step) > allowed + 1e-300) > 0
+            if not spikes.any():
+                break
+            damping[spikes] = np.maximum(10 * damping[spikes], 1e-5)
+        values, is_held = limits.corrected(values, step), damping > 1e-12
+        slack = 1e-6 * floor + 1e-12 * np.abs(wanted / limits.slope(wanted))
+        self.notes[HELD_BACK] = int(
+            np.count_nonzero(is_held & (np.abs(limits.change(reader @ values, wanted)) > 1e3 * slack))
+        )
+        wanted = np.where(is_held, reader @ values, wanted)
+        for _ in range(_MOST_ROUNDS):
+            if (np.abs(limits.change(reader @ values, wanted)) <= slack)[~is_held].all():
+                break
+            values = limits.corrected(
+                values, np.clip(self._least_change(reader, values, wanted, damping), -allowed, allowed)
+            )
+        return values
+
+    def _least_change(self, reader: Any, values: np.ndarray, wanted: np.ndarray, damping: np.ndarray) -> np.ndarray:
+        checkpoint()
+        limits, read = self._limits, reader @ values
+        misfit = limits.change(read, wanted)
+        pull = reader.T @ misfit
+        is_free = ~(((values <= limits.lowest) & (pull <= 0)) | ((values >= limits.highest) & (pull >= 0)))
+        jacobian = sparse.diags(1 / limits.slope(read)) @ reader @ sparse.diags(limits.slope(values) * is_free)
+        return jacobian.T @ sparse_linalg.splu((jacobian @ jacobian.T + sparse.diags(damping)).tocsc()).solve(misfit)
+
+    def applied(self, tile: Tile, values: np.ndarray, centres: np.ndarray) -> np.ndarray:
+        """A tile's values, row by row, whose centres lie at these places of the problem."""
+        change = np.zeros(len(values))
+        for found in self._pairs(np.where(np.isfinite(values)[:, None], centres, np.nan)):
+            for amplitude, (pairs, weights) in zip(self._amplitudes, self._kernels(found)):
+                change += np.bincount(pairs.cell, weights * amplitude[pairs.point], len(values))
+        tied = self._limits.corrected(values, change)
+        near = slice(
+            *np.searchsorted(self._cells, np.array([tile.row, tile.row + tile.rows], np.int64) * self._columns)
+        )
+        row, column = np.divmod(self._cells[near], self._columns)
+        inside = (column >= tile.column) & (column < tile.column + tile.columns)
+        tied[((row - tile.row) * tile.columns + column - tile.column)[inside]] = self._values[near][inside]
+        return tied
