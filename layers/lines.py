@@ -153,11 +153,19 @@ def read_breaklines(
 def read_polygons(
     source: Source, name: str, plane: Plane, target: Crs, samples: Box, monitor: Monitor
 ) -> list[list[np.ndarray]]:
+    return [polygon for _, polygon in read_polygon_features(source, name, plane, target, samples, monitor)]
+
+
+def read_polygon_features(
+    source: Source, name: str, plane: Plane, target: Crs, samples: Box, monitor: Monitor
+) -> list[tuple[Any, list[np.ndarray]]]:
+    """Each feature with each of its polygons."""
     if source.is_table or source.is_of(_KINDS.PointGeometry) or source.is_of(_KINDS.LineGeometry):
         raise InputError(tr("{name} must be a layer of polygons. Use Lines to polygons first.").format(name=name))
     crs = plane.adopt(source.crs, name, monitor)
     turn = plane.turn_in(crs)
-    shapes = [[_ring(part[:, :2], turn) for part in shape] for _, shape in _shapes(source, name, plane, monitor)]
+    found = list(_shapes(source, name, plane, monitor))
+    shapes = [[_ring(part[:, :2], turn) for part in shape] for _, shape in found]
     if not shapes:
         return []
     outlines = [densified(shape[0], 1) if turn else shape[0] for shape in shapes]
@@ -166,14 +174,17 @@ def read_polygons(
     given = [ring for shape in shapes for ring in shape]
     moved = _moved(given, crs, target, plane)
     if not all(np.isfinite(ring).all() for ring in moved):
-        raise InputError(tr("Part of {name} has no place in the output CRS. Clip it first.").format(name=name))
+        message = tr("Part of {name} has no place in the output CRS. Clip it first.")
+        if plane.is_of_raster and target == plane.crs:
+            message = tr("Part of {name} has no place in the raster's CRS. Clip it first.")
+        raise InputError(message.format(name=name))
     if crs != target and (turn := plane.turn_in(target)):
         for index, ring in enumerate(given):
             if np.abs(np.diff(moved[index][:, 0])).max(initial=0) > 1:  # near a pole, even a short side bends
                 finer = densified(ring, float(length(np.diff(ring, axis=0)).sum()) / 2000)
                 moved[index] = closed(continuous(_moved([finer], crs, target, plane)[0], turn), turn)
     rings = iter(moved)
-    return [[next(rings) for _ in shape] for shape in shapes]
+    return [(feature, [next(rings) for _ in shape]) for feature, shape in found]
 
 
 def _ring(part: np.ndarray, turn: float) -> np.ndarray:
