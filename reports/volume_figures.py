@@ -1,0 +1,50 @@
+"""Stage-volume and stage-area curves."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..core.support.translation import tr
+from ..core.surfaces.volumes import Volumes
+from .colours import SERIES
+from .look import Look, literal
+
+MOST_CURVES = len(SERIES)
+_MOST_MARKED = 25
+
+
+def largest_curves(volumes: Volumes) -> list[tuple[int, int]]:
+    """The (band, zone) of as many as can be told apart, in the table's order."""
+    peaks = volumes.columns["volume"].max(2)
+    chosen = np.sort(np.argsort(-peaks.ravel(), kind="stable")[:MOST_CURVES])
+    return [divmod(index, peaks.shape[1]) for index in chosen.tolist()]
+
+
+def draw_stages(figure: Any, volumes: Volumes, curves: Mapping[tuple[int, int], str], side: str, look: Look) -> None:
+    """`curves` names each (band, zone) to draw. The look's value names the levels, and its unit is that of areas."""
+    levels, order = np.unique(volumes.levels, return_index=True)
+    has_spread, marker = "volume_p10" in volumes.columns, "o" if len(levels) <= _MOST_MARKED else ""
+    titles = {
+        "above": (tr("Volume above the level"), tr("Area above the level")),
+        "below": (tr("Volume below the level"), tr("Area below the level")),
+    }[side]
+    labels = tr("Volume ({unit} × value)").format(unit=look.unit or tr("area")), look.distance(tr("Area"))
+    for position, (name, label, title) in enumerate(zip(("volume", "area"), labels, titles), 1):
+        axes = look.axes(figure, 1, 2, position, x=label, y=look.value if position == 1 else "", title=title)
+        handles, names = [], [literal(each) for each in curves.values()]
+        for curve, colour in zip(curves, SERIES):
+            handles += axes.plot(volumes.columns[name][curve][order], levels, color=colour, marker=marker, markersize=3)
+            if has_spread:
+                low, high = (volumes.columns[f"{name}_p{percent}"][curve][order] for percent in (10, 90))
+                axes.fill_betweenx(levels, low, high, color=colour, alpha=0.22, linewidth=2 * (len(levels) == 1))
+        if has_spread:
+            handles += axes.fill([], [], color=look.faint)
+            names.append(tr("P10 to P90"))
+        axes.set_xlim(left=0)
+        axes.ticklabel_format(axis="x", scilimits=(-3, 5), useMathText=True)
+        axes.grid(color=look.faint, linewidth=0.3)
+        if position == 1 and len(handles) > 1:
+            look.legend(axes, handles=handles, labels=names, loc="upper right" if side == "above" else "lower right")
