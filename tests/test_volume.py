@@ -1,5 +1,7 @@
 """Volumes, against GEOS's areas, closed formulas and sums over the cells."""
 
+import gc
+
 import numpy as np
 import pytest
 from harness import UTM, column, rows, wkt
@@ -314,3 +316,15 @@ def test_bad_input_is_refused(run):
         with pytest.raises(QgsProcessingException, match=words):
             table(run, **{"INPUT": good, **parameters})
         assert not (run.folder / "v.gpkg").exists()
+
+
+def test_a_plot_leaves_no_raster_open(run):
+    from variogrid.layers.input_raster import InputRaster
+
+    gc.collect()
+    gc.disable()
+    try:
+        table(run, INPUT=raster(run, np.ones((20, 30)), name="plotted.tif"), LEVELS="-1e9;0", PLOT="@stages.svg")
+        assert "plotted" not in [each.name for each in gc.get_objects() if type(each) is InputRaster]
+    finally:
+        gc.enable()
