@@ -24,7 +24,9 @@ from qgis.core import (
 
 from ..core.support.settings import Setting, Settings
 from ..core.support.translation import tr
+from ..layers.raster_formats import FORMATS
 
+RASTER_SUFFIXES = [suffix[1:] for suffix in FORMATS]  # QGIS asks the provider for them, not the parameter
 KINDS = QgsProcessing.SourceType
 LINES = [KINDS.TypeVectorLine, KINDS.TypeVectorPolygon]
 
