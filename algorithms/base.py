@@ -123,6 +123,11 @@ class Algorithm(QgsProcessingAlgorithm):
                 checked[name] = QgsVectorLayer("None", name, "memory")
             elif definition.type() == "raster" and existing_file(value):
                 checked[name] = QgsRasterLayer()
+            elif definition.type() == "multilayer" and all(
+                existing_file(each) or definition.checkValueIsAcceptable([each], context)
+                for each in (value if isinstance(value, list) else [value])
+            ):
+                checked[name] = None
             elif name in self._settings and self._settings[name].kind == "integer":
                 try:
                     self._settings[name].parse(value)

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from .volume import Volume
+from .warp import Warp
 from . import gridding_methods as methods
 from .apply_recipe import ApplyRecipe
 from .base import Algorithm
 from .compare import Compare
 from .contours import ContoursAlgorithm
+from .convert_grid import ConvertGrid
 from .cross_validate import CrossValidate
 from .detrend import Detrend
 from .explore import Explore
@@ -28,7 +31,10 @@ ALGORITHMS: tuple[type[Algorithm], ...] = (
     CrossValidate,
     Compare,
     ContoursAlgorithm,
+    Volume,
     TieGrid,
+    ConvertGrid,
+    Warp,
     Explore,
     Detrend,
     ImportTable,

@@ -76,7 +76,12 @@ class GriddingAlgorithm(Algorithm):
         form.layer(
             "TARGETS", tr("Target points"), tr("Points at which to estimate, for PREDICTIONS."), [KINDS.TypeVectorPoint]
         )
-        form.raster_output("OUTPUT", tr("Surface"), tr("A GeoTIFF (.tif), or a Surfer grid (.grd)."), by_default=True)
+        form.raster_output(
+            "OUTPUT",
+            tr("Surface"),
+            tr("A GeoTIFF (.tif), or a grid: .grd (Surfer), .zmap, .irap, .gri, .xyz, .asc or .nc."),
+            by_default=True,
+        )
         self.declare_outputs(form)
         declare_contours(form)
         for result in self.results:

@@ -37,8 +37,8 @@ def find_input_places(parameters: Parameters) -> InputPlaces:
             continue
         layers = _layers_of(parameters, definition)
         places = [place for layer in layers if isinstance(layer, QgsMapLayer) for place in places_of_layer(layer)]
-        if not places and (path := existing_file(raw)):  # a model, a recipe, or a table that only we can read
-            places = [Place(path)]
+        if len(places) < len(given := raw if isinstance(raw, list) else [raw]):
+            places += [Place(path) for path in map(existing_file, given) if path]  # a recipe, or a file only we read
         found += [(name, place) for place in places]
     return found
 

@@ -25,13 +25,14 @@ from ..core.support.threads import abandonable
 from ..core.support.translation import tr
 from ..layers.geopackage import GeoPackage, refuse_losing_tables
 from ..layers.places import Place, place_of_output
-from ..layers.raster_formats import convert_to_cog, wants_cog
+from ..layers.raster_formats import convert_to_cog, refuse_for_surfaces, wants_cog
 from ..layers.staging import Staging, write_failure
 from ..layers.vectors import Features
 from ..reports.look import Picture
 from ..reports.page import Page
 from .input_places import InputPlaces, refuse_overwriting
 from .parameters import Parameters
+from .stand_ins import raster_to_load
 from .styles import apply_style, write_side_car
 
 Styler = Callable[[QgsMapLayer], None]
@@ -90,6 +91,8 @@ class Outputs:
         path = resolve(self._parameters.values, name, context)
         self._claim(name, path, Place(Path(path)))
         refuse_losing_tables(name, Path(path))
+        if kind == "rasterDestination" and algorithm.parameterDefinition("DATA_TYPE"):
+            refuse_for_surfaces(path)
         has_format = is_defined and kind == "rasterDestination" and hasattr(given, "format")  # from QGIS 4
         if has_format and wants_cog(name, path, given.format() or ""):
             self._cogs.add(name)
@@ -166,7 +169,9 @@ class Outputs:
             self._parameters.monitor.warn(
                 tr("Could not save the style of {name}: {problem}").format(name=final, problem=error.strerror)
             )
-        self._loaded(name, final, title, lambda layer: apply_style(layer, style))
+        shown = raster_to_load(final, staged, self._parameters.context, self._parameters.monitor)
+        self._loaded(name, shown, title, lambda layer: apply_style(layer, style))
+        self.results[name] = final
 
     def layer(self, name: str, features: Features, title: str, styler: Styler | None = None) -> None:
         parameters = self._parameters

@@ -20,6 +20,7 @@ from qgis.core import (
 )
 
 from ..core.data.grid import Box
+from ..core.formats.grid_files import reader_of
 from ..core.formats.text_file import text_or_file
 from ..core.support.errors import InputError
 from ..core.support.settings import SettingsType
@@ -27,6 +28,7 @@ from ..core.support.translation import tr
 from ..layers.file_sources import source_of_file
 from ..layers.input_raster import InputRaster
 from ..layers.plane import Crs
+from ..layers.raster_files import layer_of_file
 from ..layers.source import Source, plain
 from .feedback import FeedbackMonitor
 from .form import KINDS
@@ -142,10 +144,15 @@ class Parameters:
         raw = self.raw(name)
         if raw is None:
             return []
-        if self.algorithm.parameterDefinition(name).type() == "raster":
-            layers = [self.algorithm.parameterAsRasterLayer(self.values, name, self.context)]
-        else:
-            layers = self.algorithm.parameterAsLayerList(self.values, name, self.context)
+        layers = []
+        for each in raw if isinstance(raw, list) else [raw]:
+            if self.algorithm.parameterDefinition(name).type() == "raster":
+                found = [self.algorithm.parameterAsRasterLayer({name: each}, name, self.context)]
+            else:
+                found = self.algorithm.parameterAsLayerList({name: each}, name, self.context)
+            path = existing_file(each)
+            is_opened = found and isinstance(found[0], QgsRasterLayer)
+            layers += [layer_of_file(path)] if path and not is_opened and reader_of(path) else found
         if len(layers) < (len(raw) if isinstance(raw, list) else 1) or not all(
             isinstance(x, QgsRasterLayer) for x in layers
         ):

@@ -9,6 +9,7 @@ from qgis.PyQt.QtGui import QIcon
 
 from ..algorithms.base import ROOT
 from ..algorithms.catalogue import ALGORITHMS
+from ..algorithms.form import RASTER_SUFFIXES
 from ..core.support.libraries import installation_advice
 from ..core.support.version import VERSION
 
@@ -37,7 +38,7 @@ class Provider(QgsProcessingProvider):
         return "" if present else installation_advice("scipy")
 
     def supportedOutputRasterLayerExtensions(self) -> list[str]:
-        return list(dict.fromkeys(["tif", "grd", *super().supportedOutputRasterLayerExtensions()]))
+        return list(dict.fromkeys([*RASTER_SUFFIXES, *super().supportedOutputRasterLayerExtensions()]))
 
     def loadAlgorithms(self) -> None:
         for algorithm in ALGORITHMS:

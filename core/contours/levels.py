@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from ..support.levels import MOST_LEVELS, parse_levels
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -13,7 +14,6 @@ from ..support.number_text import parse_number_list, rounded
 from ..support.settings import Settings, integer, number, text
 from ..support.translation import tr
 
-MOST_LEVELS = 10_000
 _USUAL_COUNT = 15
 
 
@@ -50,7 +50,7 @@ class Spacing(Settings):
         tr("Interval"), tr("Between levels. Empty: a round one, for about 15 levels."), above=0, advanced=False
     )
     base: float = number(tr("Base level"), tr("Levels and index contours are counted from this one."), 0)
-    levels: str | None = text(tr("Levels"), tr("Such as 5;10;50, in place of an interval."), advanced=False)
+    levels: str | None = text(tr("Levels"), tr("Such as 5;10;50 or 0 to 50 by 5, in place of an interval."), advanced=False)
     index_every: int = integer(
         tr("Index contour every"), tr("One level in this many is drawn heavier. 0: none."), 5, minimum=0
     )
@@ -61,7 +61,7 @@ class Spacing(Settings):
 
     @property
     def listed(self) -> list[float]:
-        return sorted(set(parse_number_list(self.levels, "LEVELS")))
+        return sorted(set(parse_levels(self.levels, "LEVELS"))) if self.levels else []
 
     def between(self, low: float, high: float, name: str = "INTERVAL") -> Levels:
         """For a surface with these extremes. `name` is that of the interval, for messages."""
