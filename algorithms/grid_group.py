@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from contextlib import ExitStack
 from dataclasses import dataclass
+from typing import Callable
 
 import numpy as np
 from qgis.core import QgsProcessingParameterCrs, QgsProcessingParameterExtent, QgsProcessingParameterRasterLayer
@@ -47,7 +48,7 @@ class Limits(Settings):
     )
 
 
-def declare_grid(form: Form) -> None:
+def declare_grid(form: Form, with_format: bool = True) -> None:
     extent = QgsProcessingParameterExtent("EXTENT", tr("Extent"), optional=True)
     form.add(
         extent, tr("In the output CRS, unless it names its own. Empty: the mask's, or the samples' with a margin.")
@@ -67,10 +68,14 @@ def declare_grid(form: Form) -> None:
         [KINDS.TypeVectorPolygon],
     )
     form.settings(Limits)
-    form.settings(RasterFormat)
+    if with_format:
+        form.settings(RasterFormat)
 
 
-def read_grid(parameters: Parameters, dataset: Dataset) -> OutputGrid:
+def read_grid(
+    parameters: Parameters, dataset: Dataset, own_cell: Callable[[Crs], tuple[float, float]] | None = None
+) -> OutputGrid:
+    """With `own_cell`, the samples outline an image. By default the grid then fits it, with cells of that size."""
     plane, settings, crs = dataset.plane, parameters.settings(GridSettings), parameters.crs("OUTPUT_CRS")
     if crs.isValid() and not plane.crs.isValid():
         raise InputError(tr("The samples have no CRS, so they cannot be brought into OUTPUT_CRS. Give TABLE_CRS."))
@@ -84,6 +89,9 @@ def read_grid(parameters: Parameters, dataset: Dataset) -> OutputGrid:
             raise InputError(message)
         crs = plane.adopt(own, "TEMPLATE", parameters.monitor)
     data, turn = plane.box_in(dataset.samples.xy, crs), plane.turn_in(crs)
+    if own_cell and settings.but(registration="cell") == GridSettings():
+        width, height = own_cell(crs)
+        settings = settings.but(cell_size=width, cell_height=height)
     masks = {name: _read_mask(parameters, name, dataset, crs, data) for name in ("MASK", "MASK_OUT")}
     if template is not None:
         grid = grid_of_template(template)
@@ -91,6 +99,8 @@ def read_grid(parameters: Parameters, dataset: Dataset) -> OutputGrid:
     elif (extent := _read_extent(parameters, crs, dataset)) is not None:
         _require_near(tr("The extent"), extent, data, crs, dataset)
         grid = settings.grid(extent, data, unit_name(crs))
+    elif own_cell and not masks["MASK"]:
+        grid = settings.grid(data, data, unit_name(crs))
     else:
         near = [polygon for polygon in masks["MASK"] if not too_far("MASK", polygon[0], data)]
         if near and (far := len(masks["MASK"]) - len(near)):
