@@ -10,7 +10,7 @@ import numpy as np
 from ..core.data.grid import Box
 from ..core.geometry.ordering import probes
 from ..core.support.libraries import require
-from .colours import DIVERGING, VALUES, colour_range
+from .colours import DIVERGING, VALUES, colour_range, colour_scale
 from .look import Look, ramp
 
 MOST_POINTS_DRAWN = 20_000
@@ -43,16 +43,21 @@ def draw_surface(
     limits: tuple[float, float] | None = None,
 ) -> None:
     """With no `label` there is no colour bar."""
-    scale = require("matplotlib.cm").ScalarMappable(
-        require("matplotlib.colors").Normalize(*(limits or colour_range(cells))), ramp(colours)
+    scale, matplotlib_colours = colour_scale(cells, colours, limits), require("matplotlib.colors")
+    ends = (scale.levels[0], scale.levels[-1]) if scale.is_linear else (0, 1)
+    key = require("matplotlib.cm").ScalarMappable(matplotlib_colours.Normalize(*ends), ramp(colours))
+    image = key.to_rgba(
+        np.ma.masked_invalid(cells if scale.is_linear else np.interp(cells, scale.levels, scale.shares))
     )
-    image = scale.to_rgba(np.ma.masked_invalid(cells))
     if colours == VALUES:
         image[..., :3] = np.clip(image[..., :3] * (0.45 + 0.75 * hillshade(cells))[..., None], 0, 1)
     axes.imshow(image, extent=tuple(box), interpolation="antialiased")
     axes.set(xlim=box[:2], ylim=box[2:])
-    if label is not None:
-        look.colour_bar(axes, scale, label)
+    if label is not None and scale.is_linear:
+        look.colour_bar(axes, key, label)
+    elif label is not None:
+        labels = require("matplotlib.ticker").FixedFormatter([scale.label(level) for level in scale.levels])
+        look.colour_bar(axes, key, label, ticks=scale.shares, format=labels)
 
 
 def draw_overlay(axes: Any, samples: np.ndarray, lines: Sequence[np.ndarray] = ()) -> None:
