@@ -23,12 +23,14 @@ from ..core.support.settings import Setting
 from ..core.support.threads import at_most_threads
 from ..core.support.translation import tr
 from ..layers.input_raster import InputRaster
-from ..layers.places import places_of_layer
+from ..layers.open_layers import OpenLayers
+from ..layers.places import Place, places_of_layer
 from ..layers.source import Source
 from ..layers.staging import Staging
 from .feedback import FeedbackMonitor
 from .form import Form
 from .input_places import InputPlaces, find_input_places
+from .loading import Surroundings, project_of
 from .outputs import Outputs
 from .parameters import Parameters, existing_file
 
@@ -70,6 +72,7 @@ class Algorithm(QgsProcessingAlgorithm):
     _sources: dict[str, Source] | None = None
     _rasters: dict[str, InputRaster | InputError] | None = None
     _places: InputPlaces | None = None
+    _around: Surroundings | None = None
 
     def declare(self, form: Form) -> None:
         raise NotImplementedError
@@ -143,7 +146,7 @@ class Algorithm(QgsProcessingAlgorithm):
     ) -> bool:
         given = Parameters(self, parameters, context, FeedbackMonitor(QgsProcessingFeedback()))
         self._sources, self._rasters = given.take_snapshots(), given.open_rasters()
-        self._places = find_input_places(given)
+        self._places, self._around = find_input_places(given), Surroundings.of(given)
         return True
 
     def processAlgorithm(
@@ -151,6 +154,7 @@ class Algorithm(QgsProcessingAlgorithm):
     ) -> dict[str, Any]:
         monitor = FeedbackMonitor(feedback or QgsProcessingFeedback())
         threads = context.maximumThreads() if hasattr(context, "maximumThreads") else None  # not in QGIS 3.22
+        to_load = dict(context.layersToLoadOnCompletion())  # those of a model's earlier steps
         try:
             with at_most_threads(threads):
                 return self._run(parameters, context, monitor)
@@ -167,21 +171,25 @@ class Algorithm(QgsProcessingAlgorithm):
             monitor.close()
             _close_idle_connections(context, self._places or [])
             self._sources = self._rasters = self._places = None  # they hold their files open
+        context.setLayersToLoadOnCompletion(to_load)  # or the dialog would load the older files under new names
         raise QgsProcessingException(problem)  # outside the handlers, so that no traceback is chained to it
 
     def _run(
         self, parameters: dict[str, Any], context: QgsProcessingContext, monitor: FeedbackMonitor
     ) -> dict[str, Any]:
         """Apart from `processAlgorithm`, whose variables QGIS keeps after a failure, with the files they hold."""
-        with cancelled_by(monitor.is_cancelled), Staging() as staging:
+        open_layers = OpenLayers(project_of(context))
+        with cancelled_by(monitor.is_cancelled), Staging(lambda path: open_layers.released([Place(path)])) as staging:
             if self.needs_scipy:
                 require("scipy.spatial")
             given = Parameters(self, parameters, context, monitor)
             given.sources = given.take_snapshots() if self._sources is None else self._sources
             given.input_rasters = given.open_rasters() if self._rasters is None else self._rasters
-            outputs = Outputs(given, staging, find_input_places(given) if self._places is None else self._places)
+            inputs = find_input_places(given) if self._places is None else self._places
+            outputs = Outputs(given, staging, inputs, open_layers)
             self.execute(given, outputs)
             checkpoint()
             outputs.commit()
+            outputs.load(self._around or Surroundings.of(given))
             monitor.progress(1)
             return outputs.results

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, Callable, NamedTuple
@@ -14,7 +14,6 @@ from qgis.core import (
     QgsMapLayer,
     QgsProcessing,
     QgsProcessingContext,
-    QgsProcessingLayerPostProcessorInterface,
     QgsProcessingOutputLayerDefinition,
     QgsProcessingUtils,
 )
@@ -24,18 +23,21 @@ from ..core.support.monitor import checkpoint
 from ..core.support.threads import abandonable
 from ..core.support.translation import tr
 from ..layers.geopackage import GeoPackage, refuse_losing_tables
-from ..layers.places import Place, place_of_output
+from ..layers.open_layers import OpenLayers
+from ..layers.places import Place, place_of_output, places_of_layer
 from ..layers.raster_formats import convert_to_cog, refuse_for_surfaces, wants_cog
+from ..layers.saved_styles import has_namesake, remove_side_car, store_in_geopackage, write_side_car
 from ..layers.staging import Staging, write_failure
 from ..layers.vectors import Features
 from ..reports.look import Picture
 from ..reports.page import Page
 from .input_places import InputPlaces, refuse_overwriting
+from .loading import Presentation, Styler, Surroundings, load, project_of, warn_of_style
 from .parameters import Parameters
 from .stand_ins import raster_to_load
-from .styles import apply_style, write_side_car
+from .styles import apply_style, vector_style
 
-Styler = Callable[[QgsMapLayer], None]
+_STYLED_BY_SIDE_CAR = (".shp", ".geojson", ".fgb", ".tab")
 
 
 class Destination(NamedTuple):
@@ -43,38 +45,24 @@ class Destination(NamedTuple):
     staged: str
 
 
-class _PostProcessor(QgsProcessingLayerPostProcessorInterface):
-    # QGIS owns the C++ half only, so the Python half must be kept alive until it has run.
-    waiting: set[_PostProcessor] = set()  # noqa: RUF012
-
-    def __init__(self, styler: Styler) -> None:
-        super().__init__()
-        self._styler = styler
-        self.waiting.add(self)
-
-    def postProcessLayer(self, layer: QgsMapLayer, context: Any, feedback: Any) -> None:
-        try:
-            self._styler(layer)
-            layer.triggerRepaint()
-        except Exception as error:  # the result itself is sound
-            feedback.pushWarning(tr("Could not style {name}: {problem}").format(name=layer.name(), problem=error))
-        self.waiting.discard(self)
-
-
 class Outputs:
-    def __init__(self, parameters: Parameters, staging: Staging, inputs: InputPlaces) -> None:
-        self._parameters, self._staging, self._inputs = parameters, staging, inputs
+    def __init__(self, parameters: Parameters, staging: Staging, inputs: InputPlaces, open_layers: OpenLayers) -> None:
+        self._parameters, self._staging, self._inputs, self._open_layers = parameters, staging, inputs, open_layers
         self.results: dict[str, Any] = {}
         self._files: dict[str, Destination] = {}
         self._sinks: dict[str, Place | None] = {}  # None for a temporary layer
         self._packages: dict[Path, GeoPackage] = {}
         self._cogs: set[str] = set()
         self._to_databases: list[Callable[[], None]] = []
-        self._places: list[Place] = []
+        self._places: dict[str, Place] = {}
+        self._shown: dict[str, Presentation] = {}
+        self._rasters: set[str] = set()
+        self._unstyled: list[Path] = []
         for definition in parameters.algorithm.destinationParameterDefinitions():
             self._reserve(definition.name(), definition.type())
         if self.wants("PLOT") and Path(self._files["PLOT"].final).suffix.lower() not in (".png", ".svg", ".pdf"):
             raise InputError(tr("PLOT must end in .png, .svg or .pdf."))
+        open_layers.refuse_losing_edits([self._places[name] for name in self._files])
 
     def _reserve(self, name: str, kind: str) -> None:
         algorithm, context = self._parameters.algorithm, self._parameters.context
@@ -120,9 +108,9 @@ class Outputs:
 
     def _claim(self, name: str, target: str, place: Place) -> None:
         refuse_overwriting(self._inputs, name, target, place)
-        if any(place.overlaps(other) for other in self._places):
+        if any(place.overlaps(other) for other in self._places.values()):
             raise InputError(tr("Two outputs are both named {path}.").format(path=target))
-        self._places.append(place)
+        self._places[name] = place
 
     def _appends(self, name: str) -> bool:
         given = self._parameters.raw(name)
@@ -141,13 +129,34 @@ class Outputs:
             for package in self._packages.values():
                 package.commit()
 
+        replaced = [self._places[name] for name in self._files if name in self._shown]
         with ExitStack() as stack:
             for package in self._packages.values():
                 stack.callback(package.close)
                 package.fill()
-            self._staging.commit(last_step)
-        for package in self._packages.values():
-            package.announce()
+            with self._open_layers.released(replaced, self._renew) as was_held:
+                with stack.pop_all():  # the packages close before their layers return
+                    self._staging.commit(last_step, was_held)
+                for package in self._packages.values():
+                    package.announce()
+        for path in self._unstyled:
+            with suppress(OSError):  # the result itself is sound
+                remove_side_car(path)
+
+    def _renew(self, layer: QgsMapLayer) -> None:
+        own = places_of_layer(layer)[0]
+        for name, shown in self._shown.items():
+            if name in self._files and self._places[name].overlaps(own):
+                try:
+                    shown.renew(layer, project_of(self._parameters.context))
+                except Exception as error:  # the result itself is sound
+                    warn_of_style(self._parameters.monitor.warn, layer, error)
+
+    def load(self, around: Surroundings) -> None:
+        if "OUTPUT" in self._rasters and self._parameters.context.willLoadLayerOnCompletion(self.results["OUTPUT"]):
+            for name in self._rasters - {"OUTPUT"}:
+                self._shown[name].is_secondary = True
+        load(self._parameters, around, {self.results[name]: shown for name, shown in self._shown.items()})
 
     def wants(self, *names: str) -> bool:
         return any(name in self._files or name in self._sinks for name in names)
@@ -159,19 +168,42 @@ class Outputs:
     def destination(self, name: str) -> Destination:
         return self._files[name]
 
-    def raster_done(self, name: str, title: str, style: str) -> None:
+    def raster_done(self, name: str, title: str, style: str | None) -> None:
+        """With no `style`, as for an image, QGIS chooses one."""
         final, staged = self._files[name]
         if name in self._cogs:
             convert_to_cog(staged, final)
-        try:
-            write_side_car(style, staged, final)
-        except OSError as error:
-            self._parameters.monitor.warn(
-                tr("Could not save the style of {name}: {problem}").format(name=final, problem=error.strerror)
-            )
+        if style is None:
+            self._unstyled.append(Path(final))
+        else:
+            self._save_style(final, lambda: write_side_car(style, staged, final))
+        self._rasters.add(name)
         shown = raster_to_load(final, staged, self._parameters.context, self._parameters.monitor)
-        self._loaded(name, shown, title, lambda layer: apply_style(layer, style))
+        self._loaded(name, shown, title, None if style is None else partial(apply_style, style=style))
         self.results[name] = final
+
+    def _save_style(self, final: str, save: Callable[[], None]) -> None:
+        try:
+            save()
+        except Exception as error:  # the result itself is sound
+            message = tr("Could not save the style of {name}: {problem}")
+            self._parameters.monitor.warn(message.format(name=final, problem=getattr(error, "strerror", error)))
+
+    def _save_vector_style(self, name: str, styler: Styler) -> None:
+        """Only where it can reach no other layer: not among a database's tables, nor beside a namesake."""
+        final, staged = self._files[name]
+        path = Path(final)
+        stems = [Path(other.final).with_suffix("") for other in self._files.values()]
+        if self._places[name].table is not None:
+            return
+        if path.suffix.lower() == ".gpkg":
+            store_in_geopackage(vector_style(staged, styler), staged)
+        elif (
+            path.suffix.lower() in _STYLED_BY_SIDE_CAR
+            and stems.count(path.with_suffix("")) == 1
+            and not has_namesake(path)
+        ):
+            write_side_car(vector_style(staged, styler), staged, final)
 
     def layer(self, name: str, features: Features, title: str, styler: Styler | None = None) -> None:
         parameters = self._parameters
@@ -179,6 +211,8 @@ class Outputs:
             location, staged = self._files[name]
             features.write(staged, location, parameters.context.transformContext(), parameters.monitor)
             self._loaded(name, location, title, styler)
+            if styler is not None:
+                self._save_style(location, partial(self._save_vector_style, name, self._shown[name].style))
         elif self._sinks[name] is None:
             self._fill_sink(name, features, title, styler)
         else:
@@ -236,15 +270,7 @@ class Outputs:
 
     def _loaded(self, name: str, location: str, title: str, styler: Styler | None) -> None:
         self.results[name] = location
-        context = self._parameters.context
-        if context.willLoadLayerOnCompletion(location):
-            details = context.layerToLoadOnCompletionDetails(location)
-            if details.name in ("", self._parameters.algorithm.parameterDefinition(name).description()):
-                details.name = title
-            if hasattr(details, "layerSortKey"):  # from QGIS 3.32: points on top, then the surface, then its error
-                details.layerSortKey = {"OUTPUT": 1, "STD_DEV": -1, "PROBABILITY": 0}.get(name, 2)
-            if styler is not None:
-                details.setPostProcessor(_PostProcessor(styler))
+        self._shown[name] = Presentation(name, title, styler)
 
 
 def _stored(location: str, context: QgsProcessingContext) -> int:

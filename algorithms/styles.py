@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from pathlib import Path
+from typing import Callable
 
 import numpy as np
 from qgis.core import (
@@ -13,27 +13,28 @@ from qgis.core import (
     QgsRendererRange,
     QgsVectorLayer,
 )
+from qgis.PyQt import sip
 from qgis.PyQt.QtXml import QDomDocument
 
 from ..core.support.errors import VariogridError
-from ..reports.colours import DIVERGING, colour_range
-
-_MARK = "<!-- Written by Variogrid, which replaces it with each run. Remove this line to keep your changes. -->"
+from ..reports.colours import DIVERGING, colour_scale, roundest, tidy
 
 
 def raster_style(cells: np.ndarray, ramp: tuple[str, ...], limits: tuple[float, float] | None = None) -> str:
     """QML, which needs no layer and so can be made on any thread."""
-    low, high = limits or colour_range(cells)
-    stops = zip(np.linspace(low, high, len(ramp)).tolist(), ramp)
+    scale = colour_scale(cells, ramp, limits)
+    low, high = scale.levels[0], scale.levels[-1]
+    # A bar is labelled at its ends alone, which describes only a linear scale. Any other lists its levels.
+    levels = np.linspace(low, high, len(ramp)).tolist() if scale.is_linear else scale.levels
     items = "".join(
-        f'<item alpha="255" value="{value!r}" label="{value:.4g}" color="{colour}"/>' for value, colour in stops
+        f'<item alpha="255" value="{level!r}" label="{scale.label(level)}" color="{scale.colour(level)}"/>'
+        for level in levels
     )
     middle = ":".join(f"{index / (len(ramp) - 1):.4f};{_channels(ramp[index])}" for index in range(1, len(ramp) - 1))
     options = {"color1": _channels(ramp[0]), "color2": _channels(ramp[-1]), "stops": middle}
     gradient = "".join(f'<Option type="QString" name="{name}" value="{value}"/>' for name, value in options.items())
     digits = int(np.clip(3 - np.floor(np.log10(high - low)), 0, 15))
     return f"""<!DOCTYPE qgis>
-{_MARK}
 <qgis version="3.22.0"><pipe>
 <rasterrenderer type="singlebandpseudocolor" band="1" opacity="1"
   classificationMin="{low!r}" classificationMax="{high!r}">
@@ -42,8 +43,8 @@ def raster_style(cells: np.ndarray, ramp: tuple[str, ...], limits: tuple[float, 
   labelPrecision="{digits}">
 <colorramp type="gradient" name="[source]"><Option type="Map">{gradient}</Option></colorramp>
 {items}
-<rampLegendSettings minimumLabel="{low:.{digits}f}" maximumLabel="{high:.{digits}f}"
-  useContinuousLegend="1" direction="0" orientation="2"/>
+<rampLegendSettings minimumLabel="{scale.label(low)}" maximumLabel="{scale.label(high)}"
+  useContinuousLegend="{int(scale.is_linear)}" direction="0" orientation="2"/>
 </colorrampshader></rastershader></rasterrenderer>
 </pipe></qgis>
 """
@@ -53,11 +54,18 @@ def _channels(colour: str) -> str:
     return ",".join(map(str, [*bytes.fromhex(colour[1:]), 255]))
 
 
-def write_side_car(style: str, staged: str, destination: str) -> None:
-    """For when the raster is opened later. A style that the user saved under that name stays."""
-    existing = Path(destination).with_suffix(".qml")
-    if not existing.exists() or _MARK.encode() in existing.read_bytes():
-        Path(staged).with_suffix(".qml").write_text(style, encoding="utf-8")
+def vector_style(path: str, styler: Callable[[QgsVectorLayer], None]) -> str:
+    """The QML that `styler` gives to the layer in that file."""
+    options = QgsVectorLayer.LayerOptions(False)
+    options.skipCrsValidation = True
+    layer, document = QgsVectorLayer(path, "", "ogr", options), QDomDocument()
+    try:
+        styler(layer)
+        kinds = QgsMapLayer.StyleCategory
+        layer.exportNamedStyle(document, categories=kinds.Symbology | kinds.Labeling | kinds.CustomProperties)
+    finally:
+        sip.delete(layer)  # it holds the file open
+    return str(document.toString())
 
 
 def apply_style(layer: QgsMapLayer, style: str) -> None:
@@ -69,7 +77,8 @@ def apply_style(layer: QgsMapLayer, style: str) -> None:
 
 
 def style_by_error(layer: QgsVectorLayer, field: str, typical: float) -> None:
-    edges = [-1e300, *(factor * (typical or 1.0) for factor in (-2, -1, -0.3, 0.3, 1, 2)), 1e300]
+    unit = roundest(0.7 * typical, 1.4 * typical, typical) if 0 < typical < np.inf else 1.0
+    edges = [-1e300, *(factor * unit for factor in (-2, -1, -0.3, 0.3, 1, 2)), 1e300]
     ranges = []
     for index, (low, high, colour) in enumerate(zip(edges, edges[1:], DIVERGING)):
         look = {
@@ -78,17 +87,19 @@ def style_by_error(layer: QgsVectorLayer, field: str, typical: float) -> None:
             "outline_color": "#404040",
             "outline_width": "0.15",
         }
-        label = f"< {high:.3g}" if index == 0 else f"> {low:.3g}" if high == edges[-1] else f"{low:.3g} … {high:.3g}"
+        lower, upper = tidy(low), tidy(high)
+        label = f"< {upper}" if index == 0 else f"> {lower}" if high == edges[-1] else f"{lower} … {upper}"
         ranges.append(QgsRendererRange(low, high, QgsMarkerSymbol.createSimple(look), label))
     layer.setRenderer(QgsGraduatedSymbolRenderer(field, ranges))
 
 
 def style_by_throw(layer: QgsVectorLayer, largest: float) -> None:
     """The greater the throw, the wider the line."""
-    edges, ranges = np.linspace(0, 1.001 * largest or 1.0, 6).tolist(), []
+    step = roundest(largest / 4.99, largest / 4, largest / 5) if 0 < largest < np.inf else 0.2
+    edges, ranges = [index * step for index in range(6)], []
     for index, (low, high) in enumerate(zip(edges, edges[1:])):
         symbol = QgsLineSymbol.createSimple(
             {"color": DIVERGING[-1], "width": str(0.25 + 0.35 * index), "capstyle": "round"}
         )
-        ranges.append(QgsRendererRange(low, high, symbol, f"{low:.3g} … {high:.3g}"))
+        ranges.append(QgsRendererRange(low, high, symbol, f"{tidy(low)} … {tidy(high)}"))
     layer.setRenderer(QgsGraduatedSymbolRenderer('abs("throw")', ranges))

@@ -7,7 +7,7 @@ import secrets
 import shutil
 import time
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
 
 from qgis.PyQt.QtCore import QLockFile
@@ -18,6 +18,7 @@ from .side_files import files_of, refuse_changing_crs
 
 _PREFIX, _LOCK, _OLDER = ".variogrid-", ".lock", ".older"
 _ABANDONED_AFTER = 24 * 3600  # seconds, for a folder with no lock to ask
+_CLOSING_TAKES = 3  # seconds at most, for a map that was being drawn from a file to close it
 
 
 def write_failure(path: object, reason: object) -> VariogridError:
@@ -33,6 +34,24 @@ def _move_failure(path: Path, error: OSError) -> VariogridError:
         "Remove its layer from the project or close it there, or choose another name."
     )
     return VariogridError(message.format(path=path))
+
+
+def _move(source: Path, target: Path, shown: Path, was_held: bool) -> None:
+    deadline = time.monotonic() + _CLOSING_TAKES * was_held
+    while True:
+        try:
+            return os.replace(source, target)
+        except OSError as error:
+            if not isinstance(error, PermissionError) or time.monotonic() >= deadline:
+                raise _move_failure(shown, error) from error
+        time.sleep(0.05)
+
+
+def _probe(final: Path, folder: _Folder, was_held: bool = False) -> None:
+    """Windows renames no file that a program has open."""
+    for file in files_of(final):
+        _move(file, folder.older / file.name, file, was_held)
+        _move(folder.older / file.name, file, file, was_held)
 
 
 class _Folder:
@@ -79,7 +98,9 @@ class _Folder:
 
 
 class Staging:
-    def __init__(self) -> None:
+    def __init__(self, released: Callable[[Path], AbstractContextManager[bool]] = lambda _: nullcontext(False)) -> None:
+        """While a file is `released`, our own program does not hold it. The context tells whether it did."""
+        self._released = released
         self._folders: list[_Folder] = []
         self._outputs: dict[Path, _Folder] = {}
 
@@ -112,23 +133,19 @@ class Staging:
         if final in self._outputs:
             raise InputError(tr("Two outputs are both named {path}.").format(path=destination))
         folder = self._outputs[final] = self._folder_beside(final)
-        for file in files_of(final):
-            try:  # Windows renames no file that a program has open
-                os.replace(file, folder.older / file.name)
-                os.replace(folder.older / file.name, file)
-            except OSError as error:
-                raise _move_failure(file, error) from error
+        try:
+            _probe(final, folder)
+        except VariogridError:
+            with self._released(final) as was_held:
+                _probe(final, folder, was_held)
         return str(folder.path / final.name)
 
-    def commit(self, last_step: Callable[[], None] = lambda: None) -> None:
+    def commit(self, last_step: Callable[[], None] = lambda: None, was_held: bool = False) -> None:
         """All files take their places, or none. They go back too if the last step fails."""
         done: list[tuple[Path, Path]] = []
         try:
             for source, target, shown in self._moves():
-                try:
-                    os.replace(source, target)
-                except OSError as error:
-                    raise _move_failure(shown, error) from error
+                _move(source, target, shown, was_held)
                 done.append((source, target))
             last_step()
         except BaseException:
