@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from .volume import Volume
-from .warp import Warp
 from . import gridding_methods as methods
 from .apply_recipe import ApplyRecipe
 from .base import Algorithm
@@ -19,6 +17,8 @@ from .tie_grid import TieGrid
 from .variogram import VariogramAlgorithm
 from .variogram_cloud import VariogramCloud
 from .variogram_map import VariogramMap
+from .volume import Volume
+from .warp import Warp
 
 ALGORITHMS: tuple[type[Algorithm], ...] = (
     KrigingAlgorithm,

@@ -171,7 +171,8 @@ def write_rasters(
         writers = {}
         for each in wanted:
             final, staged = outputs.destination(each.parameter)
-            writer = RasterWriter(staged, final, grid, output.crs, kind, tile_size, each.bands)
+            bands = each.bands or [each.title.format(field=output.dataset.value_name)]
+            writer = RasterWriter(staged, final, grid, output.crs, kind, tile_size, bands)
             writers[each] = stack.enter_context(writer)
         tiles = predict_tiles(
             surface,

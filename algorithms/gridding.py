@@ -38,7 +38,8 @@ _POINTS_SCORED_FOR_A_REPORT = 2000
 @dataclass(frozen=True)
 class Blanking(Settings):
     blank_faults: bool = flag(
-        tr("Blank the faults"), tr("Cells that a fault touches are nodata, so that contours stop there.")
+        tr("Blank the faults"),
+        tr("Cells that a fault touches are nodata, so that other programs' contours stop there."),
     )
 
 

@@ -56,6 +56,7 @@ class Outputs:
         self._to_databases: list[Callable[[], None]] = []
         self._places: dict[str, Place] = {}
         self._shown: dict[str, Presentation] = {}
+        self._to_load: dict[str, str] = {}
         self._rasters: set[str] = set()
         self._unstyled: list[Path] = []
         for definition in parameters.algorithm.destinationParameterDefinitions():
@@ -153,10 +154,10 @@ class Outputs:
                     warn_of_style(self._parameters.monitor.warn, layer, error)
 
     def load(self, around: Surroundings) -> None:
-        if "OUTPUT" in self._rasters and self._parameters.context.willLoadLayerOnCompletion(self.results["OUTPUT"]):
+        if "OUTPUT" in self._rasters and self._parameters.context.willLoadLayerOnCompletion(self._to_load["OUTPUT"]):
             for name in self._rasters - {"OUTPUT"}:
                 self._shown[name].is_secondary = True
-        load(self._parameters, around, {self.results[name]: shown for name, shown in self._shown.items()})
+        load(self._parameters, around, {self._to_load[name]: shown for name, shown in self._shown.items()})
 
     def wants(self, *names: str) -> bool:
         return any(name in self._files or name in self._sinks for name in names)
@@ -251,10 +252,9 @@ class Outputs:
     def plot(self, picture: Picture) -> None:
         if self.wants("PLOT"):
             try:
-                self.file(
-                    "PLOT",
-                    abandonable(lambda: picture.rendered(Path(self._files["PLOT"].final).suffix[1:].lower(), 200)),
-                )
+                # Matplotlib's garbage keeps what the job holds, so that must not be the run with its open files.
+                kind = Path(self._files["PLOT"].final).suffix[1:].lower()
+                self.file("PLOT", abandonable(partial(picture.rendered, kind, 200)))
             except MissingLibraryError as error:
                 self._parameters.monitor.warn(tr("PLOT was not written.") + f" {error}")
 
@@ -269,7 +269,7 @@ class Outputs:
             self.file("REPORT", page.html().encode())
 
     def _loaded(self, name: str, location: str, title: str, styler: Styler | None) -> None:
-        self.results[name] = location
+        self.results[name] = self._to_load[name] = location
         self._shown[name] = Presentation(name, title, styler)
 
 

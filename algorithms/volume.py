@@ -81,7 +81,6 @@ class Volume(Algorithm):
         if outputs.wants("PLOT"):
             curves = _curves(volumes, raster, zones, monitor)
             look = Look(tr("Level, from the reference") if reference else tr("Level"), area_unit(raster.crs))
-            parameters.input_rasters.clear()  # Matplotlib's garbage holds `outputs`, and would keep their files open
             outputs.plot(Picture(lambda figure: draw_stages(figure, volumes, curves, settings.side, look), WIDE))
 
 

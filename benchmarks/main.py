@@ -5,14 +5,17 @@ from __future__ import annotations
 import argparse
 
 import accuracy
+import contours
 import lines
 import scale
 import speed
+import volume
+import warp
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("section", nargs="?", choices=["speed", "accuracy", "scale"], help="empty: all three")
+    parser.add_argument("section", nargs="?", choices=["speed", "accuracy", "scale", "maps"], help="empty: all")
     parser.add_argument("names", nargs="*", help="workloads for speed; methods or 'huge' for scale")
     parser.add_argument("--ours-only", action="store_true", help="leave out the peers in the speed table")
     arguments = parser.parse_args()
@@ -23,6 +26,10 @@ def main() -> None:
         lines.report()
     if arguments.section in (None, "scale"):
         scale.report(arguments.names)
+    if arguments.section in (None, "maps"):
+        contours.report()
+        volume.report()
+        warp.report(arguments.ours_only)
 
 
 if __name__ == "__main__":

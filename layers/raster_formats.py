@@ -137,9 +137,10 @@ def wants_cog(parameter: str, path: str, chosen: str) -> bool:
 
 def convert_to_cog(path: str, shown_path: str) -> None:
     copied, is_cancelled = f"{path}.cog", current_cancel_test()
-    options = ["COMPRESS=DEFLATE", "PREDICTOR=YES", "BIGTIFF=IF_SAFER", "RESAMPLING=AVERAGE"]
+    options = ["COMPRESS=DEFLATE", "PREDICTOR=YES", "BIGTIFF=IF_SAFER"]
     with reported_failures() as reported:
         source = gdal.Open(path)
+        options += ["RESAMPLING=" + ("NEAREST" if source.GetRasterBand(1).GetColorTable() else "AVERAGE")]
         copy = gdal.GetDriverByName("COG").CreateCopy(copied, source, 0, options, lambda *_: not is_cancelled())
         copy.FlushCache()
     source = copy = None  # closes them

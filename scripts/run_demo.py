@@ -7,6 +7,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+import demo_map
 import headless
 import horizon
 import numpy as np
@@ -52,6 +53,7 @@ def main(folder: Path) -> None:
         command_line = headless.CommandLine(Path(profile)).link_checkout()
         faults = {"FAULTS": layers["faults"]}
         thrown = {"FAULT_EFFECT": "throw", "OUTPUT": faulted, "STD_DEV": errors, "THROWS": throws}
+        thrown |= {"TIE": "true", "CONTOURS": folder / "contours.gpkg", "CONTOUR_INTERVAL": 5}
         for more in ({"OUTPUT": plain}, {**faults, "OUTPUT": barriers}, {**faults, **thrown}):
             print(
                 "\nqgis_process run variogrid:kriging --",
@@ -62,7 +64,9 @@ def main(folder: Path) -> None:
             print(*(f"  {line}" for line in log.get("info", []) + log.get("warning", [])), sep="\n")
     rasters = {"Ignoring the faults": plain, "Faults as barriers": barriers, "Faults as throws": faulted}
     picture.write_bytes(Picture(lambda figure: draw(figure, rasters), (13, 3.3)).rendered("png", 110))
-    print(f"\nRasters: {faulted}, {errors}, {barriers} and {plain}\nThrows: {throws}\nPicture: {picture}")
+    demo_map.write(faulted, thrown["CONTOURS"], layers["wells"], layers["faults"], folder / "map.png")
+    print(f"\nRasters: {faulted}, {errors}, {barriers} and {plain}\nThrows: {throws}\nContours: {thrown['CONTOURS']}")
+    print(f"Picture: {folder / 'map.png'}\nWith and without the faults: {picture}")
 
 
 if __name__ == "__main__":

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from ..support.levels import MOST_LEVELS, parse_levels
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -10,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..support.errors import InputError
-from ..support.number_text import parse_number_list, rounded
+from ..support.levels import MOST_LEVELS, parse_levels
+from ..support.number_text import rounded
 from ..support.settings import Settings, integer, number, text
 from ..support.translation import tr
 
@@ -50,7 +50,9 @@ class Spacing(Settings):
         tr("Interval"), tr("Between levels. Empty: a round one, for about 15 levels."), above=0, advanced=False
     )
     base: float = number(tr("Base level"), tr("Levels and index contours are counted from this one."), 0)
-    levels: str | None = text(tr("Levels"), tr("Such as 5;10;50 or 0 to 50 by 5, in place of an interval."), advanced=False)
+    levels: str | None = text(
+        tr("Levels"), tr("Such as 5;10;50 or 0 to 50 by 5, in place of an interval."), advanced=False
+    )
     index_every: int = integer(
         tr("Index contour every"), tr("One level in this many is drawn heavier. 0: none."), 5, minimum=0
     )
