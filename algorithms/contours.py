@@ -104,7 +104,7 @@ def _read_lines(parameters: Parameters, raster: InputRaster) -> tuple[list[np.nd
 
 def _read_cells(raster: InputRaster, band: int, monitor: Monitor) -> np.ndarray:
     grid = raster.grid
-    cells = np.empty((grid.rows, grid.columns))
+    cells = np.empty((grid.rows, grid.columns), raster.float_type(band))
     for rows in slices(grid.rows, max(256, 2**18 / grid.columns)):
         cells[rows] = raster.read(band, Tile(rows.start, 0, rows.stop - rows.start, grid.columns))
         monitor.progress(rows.stop / grid.rows)

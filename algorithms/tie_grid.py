@@ -118,7 +118,7 @@ def _readings(raster: InputRaster, dataset: Dataset, monitor: Monitor) -> Readin
 def _format_like(raster: InputRaster) -> RasterFormat:
     """Floats, since a correction has decimals."""
     band = raster.dataset.GetRasterBand(1)
-    stored, nodata = band.ReadAsArray(0, 0, 1, 1).dtype, band.GetNoDataValue()
-    nodata = nodata if stored.kind == "f" and nodata is not None else np.nan
-    kind = RasterFormat("float32" if np.can_cast(stored, np.float32) else "float64")
+    nodata = band.GetNoDataValue()
+    nodata = nodata if nodata is not None and band.ReadAsArray(0, 0, 1, 1).dtype.kind == "f" else np.nan
+    kind = RasterFormat(raster.float_type(1))
     return kind.but(nodata=nodata) if abs(nodata) <= float(np.finfo(np.float32).max) else kind

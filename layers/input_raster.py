@@ -63,6 +63,13 @@ class InputRaster:
     def band_name(self, band: int) -> str:
         return str(self.dataset.GetRasterBand(band).GetDescription())
 
+    def float_type(self, band: int) -> str:
+        """The smaller of float32 and float64 that holds its values as they are read."""
+        source = self.dataset.GetRasterBand(band)
+        is_plain = (source.GetScale() or 1, source.GetOffset() or 0) == (1, 0)
+        is_small = source.DataType in (gdal.GDT_Byte, gdal.GDT_Int16, gdal.GDT_UInt16, gdal.GDT_Float32)
+        return "float32" if is_plain and is_small else "float64"
+
     def read(self, band: int, tile: Tile | None = None, pick: Any = ...) -> np.ndarray:
         """[row, column], or those at the index `pick`. They are scaled, and NaN where there is no data."""
         checkpoint()
@@ -86,7 +93,7 @@ class InputRaster:
         for span in self._more_nodata.get(band, ()):  # QGIS compares them after scaling too
             values[_within(values, span, source.DataType == gdal.GDT_Float32)] = np.nan
         self._voids.add(values)
-        values[np.abs(values) >= ABSURD] = np.nan
+        values[(values >= ABSURD) | (values <= -ABSURD)] = np.nan
         return values
 
     def at_cells(self, band: int, cells: np.ndarray) -> np.ndarray:

@@ -12,6 +12,10 @@ _CODES = np.array([*_TYPE_LIMITS, *_NINES], np.float32)
 ABSURD = 1e30
 
 
+def _are_codes(values: np.ndarray) -> np.ndarray:
+    return (np.abs(values) >= ABSURD) | np.isin(np.clip(values, -ABSURD, ABSURD).astype(np.float32), _CODES)
+
+
 class Voids:
     """Sees every value that is read."""
 
@@ -21,8 +25,10 @@ class Voids:
         self._low, self._high = math.inf, -math.inf
 
     def add(self, values: np.ndarray) -> None:
+        ends = np.array([np.fmin.reduce(values, None, initial=np.nan), np.fmax.reduce(values, None, initial=np.nan)])
+        values = values if _are_codes(ends).any() else ends  # a code between other values does not stand apart
         values = values[np.isfinite(values)]
-        is_code = (np.abs(values) >= ABSURD) | np.isin(np.clip(values, -ABSURD, ABSURD).astype(np.float32), _CODES)
+        is_code = _are_codes(values)
         self._seen.update(np.unique(values[is_code])[:10].tolist())
         self._low = values[~is_code].min(initial=self._low)
         self._high = values[~is_code].max(initial=self._high)

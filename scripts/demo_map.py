@@ -7,6 +7,7 @@ from pathlib import Path
 
 import headless
 from qgis import core
+from qgis.PyQt.QtCore import QSizeF
 from qgis.PyQt.QtGui import QFont
 
 _PAGE, _MAP = (215, 132), (4, 4, 165.3, 124)  # millimetres
@@ -38,6 +39,11 @@ def _draw(layers: list[core.QgsMapLayer], picture: Path) -> None:
     for item, place in ((view, _MAP[:2]), (legend, (170, 2)), (bar, (172, 116))):
         layout.addLayoutItem(item)
         item.attemptMove(core.QgsLayoutPoint(*place))
+    surface = project.layerTreeRoot().findLayer(layers[-1])
+    if len(legend.model().layerLegendNodes(surface)) > 1:  # the layer's name says what its band's would
+        core.QgsMapLayerLegendUtils.setLegendNodeOrder(surface, [1])
+    core.QgsMapLayerLegendUtils.setLegendNodeSymbolSize(surface, 1, QSizeF(7, 45))
+    legend.model().refreshLayerLegend(surface)
     for style in (core.QgsLegendStyle.Subgroup, core.QgsLegendStyle.SymbolLabel):
         legend.setStyleFont(style, QFont("DejaVu Sans", 8))
     bar.setLinkedMap(view)

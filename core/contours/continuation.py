@@ -15,7 +15,7 @@ from .chains import next_in_ring
 from .cut_squares import CutSquares
 from .lattice import Lattice
 
-_REACH = 3  # cells along edges: as far as a blanked cell's corner can be from its side's data
+_REACH = 2  # cells along edges, beyond the first: as far as a blanked cell's corner can be from its side's data
 _SHORTEST = 1e-4  # of a cell: greater weights would cost the solve its digits
 
 
@@ -44,6 +44,18 @@ def slopes(lattice: Lattice, values: np.ndarray, is_cut: np.ndarray, nodes: np.n
     return np.nan_to_num(found)
 
 
+def _far_from(is_known: np.ndarray, a: np.ndarray, b: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """Along the edges from `a` to `b`. Nearly all wedges lie next to a known one, and need no search."""
+    is_far = ~is_known
+    is_far[b[is_known[a]]] = False
+    inward = is_far[b]
+    starts = np.unique(a[inward & ~is_far[a]])
+    if len(starts):
+        graph = sparse.csr_matrix((lengths[inward], (a[inward], b[inward])), (len(is_far),) * 2)
+        is_far &= csgraph.dijkstra(graph, indices=starts, min_only=True) > _REACH
+    return is_far
+
+
 def continued(
     lattice: Lattice, mesh: CutSquares, values: np.ndarray, is_cut: np.ndarray, is_vacant: np.ndarray
 ) -> np.ndarray:
@@ -61,32 +73,35 @@ def continued(
     once = (mesh.twin < np.arange(len(wedge))) | mesh.is_fault
     a, b = wedge[once], wedge[following[once]]
     a, b = np.concatenate([a, b]), np.concatenate([b, a])
-    lengths = sparse.csr_matrix((np.maximum(length(xy[a] - xy[b]), _SHORTEST), (a, b)), (count, count))
-    distance = csgraph.dijkstra(lengths, indices=known, min_only=True) if len(known) else np.full(count, np.inf)
+    lengths = np.maximum(length(xy[a] - xy[b]), _SHORTEST)
+    piece = components(count, a, b)
+    is_reached = np.isin(piece, piece[known])
 
     # Far from any data lie slivers between faults, which belong to the map, and the rims of blank land.
     corners = mesh.square[:, None] + lattice.corners
-    is_far = distance > _REACH
+    is_far = _far_from(is_known, a, b, lengths)
     group = components(count, *(ends[is_far[a] & is_far[b]] for ends in (a, b)))
-    is_land = is_far & np.isin(group, group[wedge[is_far[wedge] & is_vacant[corners].any(1)]])
-    wanted = np.flatnonzero(~is_known & ~is_land & np.isfinite(distance))
+    far_corners = np.flatnonzero(is_far[wedge])
+    is_land = is_far & np.isin(group, group[wedge[far_corners[is_vacant[corners[far_corners]].any(1)]]])
+    wanted = np.flatnonzero(~is_known & ~is_land & is_reached)
     if len(wanted):
-        weights = lengths.power(-1)[wanted]
+        weights = sparse.csr_matrix((1 / lengths, (a, b)), (count, count))[wanted]
         system = sparse.diags(weights @ (~is_land * 1.0)) - weights[:, wanted]
         planes[wanted] = sparse_linalg.splu(system.tocsc()).solve(weights[:, known] @ planes[known])
     heights = np.where(is_known, values[node], planes[:, 0] + dot(planes[:, 1:], xy))
 
     # A closed block with no centre of its own is level with the cells that it lies on.
-    around = values[corners]
-    alone = np.flatnonzero((np.isinf(distance) & ~is_land)[wedge] & np.isfinite(around).any(1))
-    totals = (np.bincount(group[wedge[alone]], w, count) for w in (np.nanmean(around[alone], 1), None))
+    alone = np.flatnonzero((~is_reached & ~is_land)[wedge])
+    alone = alone[np.isfinite(values[corners[alone]]).any(1)]
+    totals = (np.bincount(piece[wedge[alone]], w, count) for w in (np.nanmean(values[corners[alone]], 1), None))
     with np.errstate(invalid="ignore"):
-        heights = np.where(np.isinf(distance), np.divide(*totals)[group], heights)
+        heights = np.where(is_reached, heights, np.divide(*totals)[piece])
 
     # Where a mask alone cuts a square, the surface is the bilinear one.
-    clean = np.flatnonzero(np.isfinite(around).all(1) & ~np.isin(mesh.square, mesh.faulted_squares) & (mesh.node < 0))
+    clean = np.flatnonzero(~np.isin(mesh.square, mesh.faulted_squares) & (mesh.node < 0))
+    clean = clean[np.isfinite(values[corners[clean]]).all(1)]
     x, y = (mesh.xy[clean] - lattice.xy(mesh.square[clean])).T
-    heights[wedge[clean]] = (around[clean] * np.column_stack([(1 - x) * (1 - y), x * (1 - y), x * y, (1 - x) * y])).sum(
-        1
-    )
+    heights[wedge[clean]] = (
+        values[corners[clean]] * np.column_stack([(1 - x) * (1 - y), x * (1 - y), x * y, (1 - x) * y])
+    ).sum(1)
     return heights[wedge]

@@ -77,7 +77,8 @@ class Relief:
         if np.shape(cells) != (grid.rows, grid.columns):
             raise InputError(tr("The cells do not have the grid's rows and columns."))
         self._lattice = lattice = Lattice(grid.rows + 2, grid.columns + 2)
-        self._values = values = np.pad(np.asarray(cells, float), 1, constant_values=np.nan).ravel()
+        self._values = values = np.full(lattice.size, np.nan)
+        values.reshape(lattice)[1:-1, 1:-1] = cells
         self._tolerance = 1e-7 * float(np.hypot(*lattice))  # as for the faults of a run
         has_data = np.isfinite(values)
         shapes = [[[self._local(ring) for ring in polygon] for polygon in each] for each in (mask, mask_out)]
@@ -108,8 +109,10 @@ class Relief:
         if is_mapped.any():
             self._cut(traces, rims, is_mapped, is_inside, is_vacant)
         shown &= np.isfinite(values)
-        seen = values[shown] if shown.any() else self._faces.values  # a mask may hold no centre
-        self.extremes = (float(seen.min()), float(seen.max())) if len(seen) else (np.nan, np.nan)
+        seen, where = (
+            (values, shown) if shown.any() else (self._faces.values, np.array(True))
+        )  # a mask may hold no centre
+        self.extremes = float(seen.min(initial=np.inf, where=where)), float(seen.max(initial=-np.inf, where=where))
 
     @property
     def is_empty(self) -> bool:
@@ -176,7 +179,8 @@ class Relief:
         if not len(mesh.sizes):
             return
         checkpoint()
-        is_cut = lattice.links_cut_by(*network.vertices[network.edges[is_fault].T])
+        is_cut = np.zeros((lattice.size, 2), bool)
+        is_cut.ravel()[mesh.faulted_links] = True
         faces = Faces(mesh.sizes, mesh.xy, continued(lattice, mesh, values, is_cut, is_vacant), mesh.key)
         has_values = np.isfinite(np.add.reduceat(faces.values, np.cumsum(mesh.sizes) - mesh.sizes))
         is_kept = np.repeat(has_values, mesh.sizes)

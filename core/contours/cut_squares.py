@@ -13,7 +13,7 @@ import numpy as np
 from ..geometry.vectors import between, components, left_normal, length, unit
 from ..lines.network import Network
 from ..support.monitor import checkpoint
-from ..support.ragged import first_of_each
+from ..support.ragged import run_starts
 from .chains import chains
 from .lattice import NUDGE, Lattice
 
@@ -63,6 +63,7 @@ class CutSquares:
         line_squares = lattice.square_of(points[line_ends].mean(1))
         self.squares = np.unique(np.concatenate([line_squares, more_squares]))
         self.faulted_squares = np.unique(line_squares[is_fault[line]])
+        self.faulted_links = found.link[is_fault[found.segment]]
         links = np.unique(2 * self.squares[:, None] + lattice.sides)
         nodes, ends = np.unique([links // 2, links // 2 + lattice.steps[links % 2]], return_inverse=True)
         first, last = ends.reshape(2, -1) + len(points)
@@ -85,8 +86,12 @@ class CutSquares:
         face = np.repeat(np.arange(len(sizes)), sizes)
 
         start, end = graph.vertices[tails[order]], graph.vertices[tails[order ^ 1]]
-        longest = first_of_each(face, -length(end - start))
-        inner = between(start[longest], end[longest], np.array(0.5)) + _HAIR * left_normal(unit((end - start)[longest]))
+        lengths = length(end - start)
+        longest = np.flatnonzero(lengths == np.maximum.reduceat(lengths, np.cumsum(sizes) - sizes)[face])
+        longest = longest[run_starts(face[longest])]
+        inner = between(start[longest], end[longest], np.array(0.5)) + _HAIR * left_normal(
+            unit(end[longest] - start[longest])
+        )
         is_kept = np.isin(square[order[longest]], self.squares)
         is_kept[is_kept] = is_mapped(inner[is_kept])
         kept = order[is_kept[face]]

@@ -15,6 +15,7 @@ from ..data.grid import Tile
 from ..data.masks import Polygons, Strokes
 from ..geometry.vectors import between
 from ..support.ragged import expand, slices
+from ..support.threads import parallel_map
 
 # The nodes stand this far off their places, so that no line runs through one or along a link.
 NUDGE = 1e-7 * np.array([np.cos(1.1), np.sin(1.1)])
@@ -87,4 +88,5 @@ class Lattice(NamedTuple):
         """[node]: the centres that polygons hold, or the cells that strokes touch."""
         mark = shapes.hold if isinstance(shapes, Polygons) else shapes.touch
         strips = slices(self.rows, 250_000 / self.columns)
-        return np.concatenate([mark(Tile(s.start, 0, s.stop - s.start, self.columns)).ravel() for s in strips])
+        tiles = [Tile(strip.start, 0, strip.stop - strip.start, self.columns) for strip in strips]
+        return np.concatenate(parallel_map(mark, tiles)).ravel()

@@ -65,9 +65,8 @@ def suspects(lattice: Lattice, values: np.ndarray, touched: np.ndarray, is_cut: 
 
 def outline(lattice: Lattice, is_mapped: np.ndarray) -> np.ndarray:
     """[segment, end, xy]: the straight runs of cell edges between the map and the blanks."""
-    cells, runs = is_mapped.reshape(lattice.rows, -1), []
-    for order, turned in ((slice(None), cells), (slice(None, None, -1), cells.T)):
-        is_edge = turned[1:] != turned[:-1]
-        row, column = np.nonzero(is_edge[:, 1:] != is_edge[:, :-1])  # each run's two ends
-        runs.append((np.column_stack([column, row]) + 0.5)[:, order].reshape(-1, 2, 2))
-    return np.concatenate(runs)
+    cells = is_mapped.reshape(lattice)
+    is_edge = cells[1:] != cells[:-1]
+    row, column = np.divmod(np.flatnonzero(is_edge[:, 1:] != is_edge[:, :-1]), lattice.columns - 1)
+    turns = np.column_stack([column, row]) + 0.5  # along a row, and along a column, they pair up
+    return np.concatenate([turns, turns[np.argsort(column, kind="stable")]]).reshape(-1, 2, 2)
