@@ -98,7 +98,7 @@ class Drift:
         added: Any = 0.0
         degree_reduced: Any = False
         alive: Any = True
-        for degree, group in self._groups():
+        for degree, group in self.groups():
             trace = sum(np.abs(rows[i][i]) for i in group)
             scale = sum(np.abs(gram[i][i]) for i in group) if degree else np.abs(gram[0][0])
             sound, thin = alive, False
@@ -125,7 +125,8 @@ class Drift:
             estimate, added, degree_reduced = estimate + group_estimate, added + group_variance, degree_reduced | ~sound
         return Correction(estimate, added, degree_reduced)
 
-    def _groups(self) -> list[tuple[int, range]]:
+    def groups(self) -> list[tuple[int, range]]:
+        """The terms that are kept or dropped together, each with its degree."""
         if self.degree < 0:
             return []
         first = 1 + len(self.covariate_means)

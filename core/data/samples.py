@@ -32,6 +32,7 @@ class Samples:
         second_values: the other variable of a cross variogram.
         groups: an integer for each survey line or other group, for validation.
         ids: of the features that they came from.
+        censoring: −1 where the value is a limit that the truth lies below, 1 where it lies above, and else 0.
 
     Example:
         >>> len(Samples.from_arrays([0, 10, 5], [0, 0, 8], [1.5, 2.0, 4.1]))
@@ -48,6 +49,9 @@ class Samples:
     # Set by the solver: [sample, coordinate] beside faults, and which are points of breaklines.
     lifted: np.ndarray | None = field(default=None, repr=False)
     on_line: np.ndarray | None = field(default=None, repr=False)
+    censoring: np.ndarray | None = None
+    # Set by kriging, where it has put a value with an error in place of each bound: the bounds themselves.
+    limits: np.ndarray | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         given = vars(self)
@@ -56,7 +60,7 @@ class Samples:
         for name, more in (("errors", ()), ("second_values", ()), ("covariates", (None,))):
             if given[name] is not None:
                 given[name] = as_numbers(name, given[name], (len(self), *more))
-        for name in ("groups", "ids"):
+        for name in ("groups", "ids", "censoring"):
             if given[name] is not None:
                 given[name] = as_numbers(name, given[name], (len(self),), kind=None)
 
@@ -83,6 +87,12 @@ class Samples:
 
     def but(self, **changes: Any) -> Samples:
         return dataclasses.replace(self, **changes)
+
+    def with_half_limits(self) -> Samples:
+        """For a method that knows no bounds. An upper limit of measurement stands for itself."""
+        if self.censoring is None:
+            return self
+        return self.but(values=np.where(self.censoring < 0, self.values / 2, self.values), censoring=None)
 
     def as_places(self) -> Places:
         return Places(self.xy, self.covariates)

@@ -140,8 +140,9 @@ class Problem:
         points = Merging(x_tolerance=slack, y_tolerance=slack).apply(points, quiet())
         own = self.samples
         both = Samples(np.concatenate([own.xy, points.xy]), np.concatenate([own.values, points.values]))
-        if own.errors is not None:
-            both = both.but(errors=np.pad(own.errors, (0, len(points))))
+        for name in ("errors", "censoring", "limits"):
+            if (column := getattr(own, name)) is not None:
+                both = both.but(**{name: np.pad(column, (0, len(points)))})
         if own.covariates is not None and points.covariates is not None:
             both = both.but(covariates=np.concatenate([own.covariates, points.covariates]))
         order = spatial_order(both.xy)

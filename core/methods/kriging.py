@@ -29,6 +29,7 @@ from ..lines.problem import Problem
 from ..search.settings import Search
 from ..search.space import Withheld
 from ..solver.driver import estimator_for
+from ..solver.field import Field
 from ..solver.system import System
 from ..support.errors import InputError
 from ..support.monitor import Monitor
@@ -150,7 +151,7 @@ class Kriging(ValueMethod):
         level = float(values[0]) if is_flat else float(values.mean()) if mean is None else mean
         system = System(kernel, drift, level, problem.tolerance, self.block_points * self.block)
         search, estimator = estimator_for(problem, system, self.search, monitor)
-        return self.but(model=str(model), search=search), _Certain(estimator) if is_flat else estimator
+        return self.but(model=str(model), search=search), Kriged(estimator, Field(problem, system), is_flat)
 
     def measurement_variance(self, samples: Samples, surface: Surface) -> Any:
         errors = surface.variable.scale.forward_errors(samples.values, samples.errors)
@@ -195,19 +196,27 @@ class _BlockMeans(Surface):
         return method.clamped(block.predict(self, places, usable, variance, method.threshold), self)
 
 
-class _Certain(Estimator):
-    """For constant values: the search's rules still apply, but nothing is uncertain."""
+class Kriged(Estimator):
+    """A solver, and the field that it solves."""
 
-    def __init__(self, estimator: Estimator) -> None:
-        self._estimator = estimator
+    def __init__(self, solver: Estimator, field: Field, is_certain: bool) -> None:
+        """With constant values nothing is uncertain, though the search's rules still apply."""
+        self.solver, self.field, self.is_certain = solver, field, is_certain
+
+    def _stated(self, prediction: Prediction) -> Prediction:
+        return Prediction(prediction.estimate, prediction.estimate * 0) if self.is_certain else prediction
 
     def predict(self, places: Places, variance: bool) -> Prediction:
-        estimate = self._estimator.predict(places, False).estimate
-        return Prediction(estimate, estimate * 0)
+        return self._stated(self.solver.predict(places, variance and not self.is_certain))
 
     def can_leave_out(self, withheld: Withheld) -> bool:
-        return self._estimator.can_leave_out(withheld)
+        return self.solver.can_leave_out(withheld)
 
     def leave_out(self, places: Places, withheld: Withheld) -> Prediction:
-        estimate = self._estimator.leave_out(places, withheld).estimate
-        return Prediction(estimate, estimate * 0)
+        return self._stated(self.solver.leave_out(places, withheld))
+
+
+def kriged(surface: Surface) -> Kriged:
+    if not isinstance(surface.estimator, Kriged):
+        raise InputError(tr("This needs kriging, not {method}.").format(method=surface.method.id))
+    return surface.estimator

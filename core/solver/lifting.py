@@ -22,9 +22,9 @@ class Lifter:
         self._faults = None
         if problem.throws is not None and system.kernel.throws:
             self._field, self._faults = problem.throws.weighted(system.kernel.throws), problem.throws.faults
-        self.table = self._at(problem.samples.xy)
+        self.table = self.at(problem.samples.xy)
 
-    def _at(self, xy: np.ndarray) -> np.ndarray | None:
+    def at(self, xy: np.ndarray) -> np.ndarray | None:
         return None if self._field is None else self._field.at(xy)
 
     def in_parts(self, places: Places, work: Callable[[Places, Any], Prediction]) -> Prediction:
@@ -37,7 +37,7 @@ class Lifter:
         def parts() -> Iterator[tuple[slice, Prediction]]:
             for rows in slices(len(places), _ELEMENTS_AT_ONCE / (width + 1)):
                 some = places.take(np.arange(rows.start, rows.stop)) if rows != slice(0, len(places)) else places
-                yield rows, work(some.but(lifted=self._at(some.xy)), rows)
+                yield rows, work(some.but(lifted=self.at(some.xy)), rows)
 
         return Prediction.assembled(len(places), parts())
 
@@ -48,5 +48,5 @@ class Lifter:
         lifted, own = self.table[found.index], (found.index < 0) & found.used[:, 0]
         if own.any():
             xy = found.centre[np.nonzero(own)[0]] + np.column_stack([found.x[own], found.y[own]])
-            lifted[own] = self._at(xy if self._faults is None else self._faults.moved_off(xy)[0])
+            lifted[own] = self.at(xy if self._faults is None else self._faults.moved_off(xy)[0])
         return lifted

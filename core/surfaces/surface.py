@@ -46,6 +46,7 @@ class Method(Settings):
     has_variance: ClassVar[bool] = False
     is_probability: ClassVar[bool] = False
     takes_covariates: ClassVar[bool] = False  # and the samples' own errors
+    takes_bounds: ClassVar[bool] = False
     estimates_samples: ClassVar[bool] = True  # so that comparing it with them means something
     depends_on_grid: ClassVar[bool] = False
     nodata_note: ClassVar[str] = notes.NONE_FOUND
@@ -72,6 +73,10 @@ class Method(Settings):
         samples = problem.samples
         if not self.takes_covariates and (samples.errors is not None or samples.covariates is not None):
             problem = problem.but(samples=samples.but(errors=None, covariates=None))
+        if not self.takes_bounds and samples.censoring is not None:
+            message = tr("Only kriging takes non-detects as bounds. {method} takes half the limit.")
+            monitor.warn(message.format(method=self.id))
+            problem = problem.but(samples=problem.samples.with_half_limits())
         method, variable = self._variable(problem.with_throws() if self.has_throws else problem, monitor)
         asked = any(isinstance(part, Ellipse) and part.asks_for_nodata for part in vars(self).values())
         method, estimator = method._fit(variable.analysed, monitor)
@@ -111,6 +116,11 @@ class Method(Settings):
 
     @property
     def indicator_threshold(self) -> float | None:
+        return None
+
+    @property
+    def floor_value(self) -> float | None:
+        """In the data's units. The variable is a latent one or this, whichever is higher."""
         return None
 
     @property
