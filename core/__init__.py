@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     )
     from .methods.recipes import parse_recipe
     from .search.settings import Ellipse, Search
+    from .simulation.realisations import simulate
     from .support.errors import CancelledError, InputError, VariogridError
     from .support.monitor import Monitor
     from .surfaces.gridding import predict_grid, predict_tiles
@@ -65,6 +66,7 @@ _PUBLIC = {
         "Shepard",
         "Tin",
     ],
+    "simulation.realisations": ["simulate"],
     "support.monitor": ["Monitor"],
     "methods.recipes": ["parse_recipe"],
     "data.samples": ["Places", "Prediction", "Samples"],
@@ -114,6 +116,7 @@ __all__ = [
     "parse_recipe",
     "predict_grid",
     "predict_tiles",
+    "simulate",
     "variogram",
 ]
 

@@ -8,23 +8,23 @@ from variogrid.core import Kriging, Lines, Places
 from variogrid.core.methods.kriging import kriged
 from variogrid.core.support.monitor import quiet
 
-FAULT, RING = [(480, -50), (520, 450)], [(100, 100), (400, 120), (380, 500), (90, 480), (100, 100)]
-SPHERICAL = "0.1 nugget + 0.05 error + 1 spherical(400, ratio=2, angle=30)"
+FAULT, RING = [(48, -5), (52, 45)], [(10, 10), (40, 12), (38, 50), (9, 48), (10, 10)]
+SPHERICAL = "0.1 nugget + 0.05 error + 1 spherical(40, ratio=2, angle=30)"
 SETTINGS = {
     "ordinary": (Kriging(model=SPHERICAL), None),
-    "simple": (Kriging(model="1 matern(500)", mean=3), None),
-    "no sill": (Kriging(model="1 power(300, exponent=1.5)", drift="quadratic"), None),
+    "simple": (Kriging(model="1 matern(50)", mean=3), None),
+    "no sill": (Kriging(model="1 power(30, exponent=1.5)", drift="quadratic"), None),
     "barriers": (Kriging(model=SPHERICAL, drift="linear"), Lines([FAULT, RING])),
-    "throws": (Kriging(model=SPHERICAL + " + 2 throw(300)"), Lines([FAULT, RING])),
-    "breaklines": (Kriging(model=SPHERICAL), Lines(breaklines=[[(50, 600, 1), (800, 300, 2)]])),
+    "throws": (Kriging(model=SPHERICAL + " + 2 throw(30)"), Lines([FAULT, RING])),
+    "breaklines": (Kriging(model=SPHERICAL), Lines(breaklines=[[(5, 60, 1), (80, 30, 2)]])),
 }
 
 
 @pytest.mark.parametrize("name", SETTINGS)
 def test_the_diagonal_is_the_kriging_variance(name, random):
     method, lines = SETTINGS[name]
-    surface, places = method.fit(scattered(80), lines, monitor=quiet()), Places(random.random((40, 2)) * [1000, 700])
+    surface, places = method.fit(scattered(80), lines, monitor=quiet()), Places(random.random((40, 2)) * [100, 70])
     field = kriged(surface).field
     joint = field.error_covariance(field.points(field.problem.localised(places)[0]), np.arange(len(field.noise)))
-    assert np.diag(joint) + field.system.kernel.nugget == pytest.approx(surface.predict(places).variance, rel=1e-5, nan_ok=True)
-    assert np.linalg.eigvalsh(np.nan_to_num(joint)).min() > -1e-9
+    assert np.diag(joint) + field.system.kernel.nugget == pytest.approx(surface.predict(places).variance, rel=1e-5)
+    assert np.linalg.eigvalsh(joint).min() > -1e-9

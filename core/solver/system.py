@@ -92,7 +92,7 @@ class System:
         return self.kernel.frames[0]
 
     @property
-    def _same_place(self) -> float:
+    def same_place(self) -> float:
         """Places drawn off a fault or a breakline move by a few hundred tolerances."""
         return 1000 * self.tolerance
 
@@ -174,7 +174,7 @@ class System:
                 - np.broadcast_to(own[:, None], covariance.shape)[suspects]
                 for at, own in ((targets.x, x), (targets.y, y))
             )
-            is_same = np.hypot(*offsets) <= self._same_place
+            is_same = np.hypot(*offsets) <= self.same_place
             if sites.on_line is not None:
                 is_same &= ~np.broadcast_to(sites.on_line[:, None], covariance.shape)[suspects]
             covariance[suspects] += self.kernel.nugget * is_same

@@ -1,0 +1,1 @@
+"""Conditional realisations of the field that kriging estimates."""
