@@ -179,6 +179,16 @@ def test_a_sliver_with_no_centre_of_its_own_is_part_of_the_map(plugin):
     assert area_of(traced(X + Y, sliver[1:])) == pytest.approx(44 * 30)
 
 
+@pytest.mark.parametrize("name", FAULTS)
+@pytest.mark.parametrize("mask", [[], [[np.array([[1.3, 2.1], [42.7, 0.9], [43.1, 28.2], [0.8, 26.6], [1.3, 2.1]])]]])
+def test_a_plateau_at_a_level_has_no_contour_along_its_faults_or_edges(name, mask):
+    terraces = np.where(X < 5, 0.0, np.where(X > 40, 20.0, 10.0))
+    lines = lines_of(traced(terraces, FAULTS[name], interval=5, mask=mask))
+    assert [level for level, _ in lines] == [5, 10, 15, 20]
+    for (_, line), x in zip(lines, [5, 5.5, 40, 40.5]):
+        assert line[:, 0] == pytest.approx(x, abs=1.1)
+
+
 def test_levels_are_round_and_the_index_counts_from_the_base():
     levels = Spacing(0.1, index_every=2, base=0.1).between(0.05, 0.61)
     assert levels.values.tolist() == [0.1, 0.2, 0.3, 0.4, 0.5, 0.6]

@@ -90,6 +90,13 @@ def continued(
         planes[wanted] = sparse_linalg.splu(system.tocsc()).solve(weights[:, known] @ planes[known])
     heights = np.where(is_known, values[node], planes[:, 0] + dot(planes[:, 1:], xy))
 
+    # Level ground stays level to the last digit. Where it equals a level, any less would draw a contour round it.
+    is_level = is_known & ~planes[:, 1:].any(1)
+    if is_level.any() and len(wanted):
+        graph = sparse.csr_matrix((lengths[~is_known[b]], (a[~is_known[b]], b[~is_known[b]])), (count, count))
+        nearest = csgraph.dijkstra(graph, indices=known, min_only=True, return_predecessors=True)[2][wanted]
+        heights[wanted] = np.where(is_level[nearest], heights[nearest], heights[wanted])
+
     # A closed block with no centre of its own is level with the cells that it lies on.
     alone = np.flatnonzero((~is_reached & ~is_land)[wedge])
     alone = alone[np.isfinite(values[corners[alone]]).any(1)]
@@ -101,7 +108,6 @@ def continued(
     clean = np.flatnonzero(~np.isin(mesh.square, mesh.faulted_squares) & (mesh.node < 0))
     clean = clean[np.isfinite(values[corners[clean]]).all(1)]
     x, y = (mesh.xy[clean] - lattice.xy(mesh.square[clean])).T
-    heights[wedge[clean]] = (
-        values[corners[clean]] * np.column_stack([(1 - x) * (1 - y), x * (1 - y), x * y, (1 - x) * y])
-    ).sum(1)
+    weights, around = np.column_stack([x * (1 - y), x * y, (1 - x) * y]), values[corners[clean]]
+    heights[wedge[clean]] = around[:, 0] + (weights * (around[:, 1:] - around[:, :1])).sum(1)
     return heights[wedge]
