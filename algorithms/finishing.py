@@ -82,6 +82,8 @@ class Finishing:
                 self._spacing.between(float(observed.min()), float(observed.max()), "CONTOUR_INTERVAL")
             xy = output.from_plane(output.dataset.samples.xy[problem.rows])
             self._readings = abandonable(lambda: Readings(problem, grid, xy, output.to_plane, observed))
+            if self.ties and not len(self._readings.samples):
+                raise InputError(tr("No sample lies on the grid, so there is nothing to tie. Widen it, or clear TIE."))
 
     def add(self, tile: Tile, values: np.ndarray) -> None:
         if self._readings is not None:
@@ -98,6 +100,12 @@ class Finishing:
         if not self.ties:
             _explain(misfit, surface, monitor)
             return
+        if _sill_of(surface.method, "nugget"):
+            # A centre exactly on a sample has its value already, but as a spike, which the tie would leave there.
+            on_samples, beside = before.beside_centres()
+            smooth = abandonable(lambda: surface.predict(beside, variance=False).estimate)
+            column, row = on_samples.T
+            cells[row, column] = np.where(np.isfinite(cells[row, column] + smooth), smooth, cells[row, column])
         tie = abandonable(lambda: Tie(before, lambda at: cells[at[:, 1], at[:, 0]], None, _range_of(surface)))
         after = before.unread()
         for tile, values in tied_tiles(tie, after, lambda tile: cells[tile.window], tile_size, monitor):
@@ -127,15 +135,21 @@ def _range_of(surface: Surface) -> Range:
     values = surface.method.values
     lowest = -np.inf if values.clamp_minimum is None else values.clamp_minimum
     highest = np.inf if values.clamp_maximum is None else values.clamp_maximum
-    return Range(lowest, highest, 0.0 if values.is_active else None)
+    if not values.is_active:
+        return Range(lowest, highest)
+    # Beyond these powers, a finite correction could reach infinity, or the slope at 0 would.
+    return Range(max(lowest, 0), highest, min(max(values.power, 0), 1))
+
+
+def _sill_of(method: Method, *shapes: str) -> float:
+    return 0 if method.model_text is None else sum(map(parse_model(method.model_text).sill_of, shapes))
 
 
 def _explain(misfit: float, surface: Surface, monitor: Monitor) -> None:
     method = surface.method
-    if method.model_text is None or method.is_probability or method.averages_cells:
+    if method.is_probability or method.averages_cells:
         return
-    model = parse_model(method.model_text)
-    if model.sill_of("nugget") + model.sill_of("error") and misfit > _NOTABLE * surface.problem.samples.values.std():
+    if _sill_of(method, "nugget", "error") and misfit > _NOTABLE * surface.problem.samples.values.std():
         message = tr(
             "The variogram has a nugget, so the map passes near the samples and not through them. That suits noisy "
             "values. If they are exact, as well tops are, set TIE."

@@ -112,6 +112,9 @@ def wells(run, random):
         ("kriging", {}),
         ("kriging", {"TRANSFORM": "log", "FAULT_EFFECT": "throw", "BLANK_FAULTS": True, "CELL_SIZE": 0.25}),
         ("movingaverage", {"TRANSFORM": "log"}),
+        ("polynomial", {"TRANSFORM": "boxcox", "BOXCOX_LAMBDA": 1}),  # these two have cells of 0
+        ("polynomial", {"TRANSFORM": "boxcox", "BOXCOX_LAMBDA": 2}),
+        ("polynomial", {"TRANSFORM": "boxcox", "BOXCOX_LAMBDA": 0.5}),
         ("localpolynomial", {"CLAMP_MINIMUM": 0}),
         ("polynomial", {"CLAMP_MINIMUM": 0, "CLAMP_MAXIMUM": 9}),
         ("applyrecipe", {"RECIPE": "idw SMOOTHING=3"}),
@@ -140,6 +143,33 @@ def test_only_the_surface_is_tied_and_a_nugget_names_the_tie(run, wells):
     assert "set TIE" not in run.log and not np.array_equal(cells(loose["OUTPUT"]), cells(fast["OUTPUT"]))
     assert np.array_equal(cells(loose["STD_DEV"]), cells(fast["STD_DEV"])) and loose["RECIPE"] == fast["RECIPE"]
     assert np.array_equal(*(column(found["VALIDATION"], "estimate") for found in (loose, fast)))
+
+
+def test_crowded_skewed_samples_raise_no_spike_under_a_transform(run, random):
+    values = np.exp(random.normal(0, 2, 600))
+    given = {"INPUT": points(run, random.random((600, 2)) * [44, 30], values), "FIELD": "v", "CELL_SIZE": 1.5}
+    found = cells(run("idw", **given, SMOOTHING=1, TRANSFORM="log", TIE=True, OUTPUT="@t.tif")["OUTPUT"])
+    assert found.min() > 0 and found.max() < 5 * values.max() and "not fully met" in run.warnings
+
+
+@pytest.mark.parametrize("fault", [None, [(20, -9), (20, 39)], [(20, 39), (20, -9)], [(-9, 15), (59, 15)]])
+def test_a_centre_on_a_sample_gets_a_bump_and_not_the_nuggets_spike(run, fault):
+    xy = np.array([[x, y] for x in (0, 10, 20, 30, 40) for y in (0, 15, 30)], float)
+    given = {
+        "INPUT": points(run, xy, 10 * (xy == [20, 15]).all(1)),
+        "FIELD": "v",
+        "MODEL": "9 nugget + 1 spherical(20)",
+    }
+    given["FAULTS"] = fault and run.layer("f.gpkg", [(wkt("LINESTRING", *fault), {})])
+    path = run("kriging", **given, CELL_SIZE=1, REGISTRATION="node", TIE=True, OUTPUT="@t.tif")["OUTPUT"]
+    assert read(path, xy[[7]]) == pytest.approx(10)
+    assert 9 < read(path, xy[7] + np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])).max() < 10
+
+
+def test_a_grid_with_no_sample_is_refused_before_the_fit(run, wells):
+    with pytest.raises(QgsProcessingException, match="Widen it, or clear TIE"):
+        run("kriging", **wells[2], EXTENT="500050,500060,5000000,5000008", TIE=True, OUTPUT="@t.tif")
+    assert "Variogram" not in run.log
 
 
 def test_breaklines_keep_their_values(run, wells):

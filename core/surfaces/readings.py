@@ -9,11 +9,13 @@ import numpy as np
 
 from ..data.affine_grid import AffineGrid
 from ..data.grid import Grid, Tile
+from ..data.samples import Places
 from ..geometry.ordering import probes
 from ..geometry.vectors import length
 from ..lines.problem import Problem
 
 CORNERS = np.array([[0, 0], [1, 0], [0, 1], [1, 1]])
+_HAIR = 1e-3  # of a cell
 
 
 class Readings:
@@ -85,6 +87,17 @@ class Readings:
         is_used = (column >= 0) & (column < tile.columns) & (row >= 0) & (row < tile.rows) & np.isfinite(found)
         weights *= is_used
         self._totals[:, rows] += np.einsum("sc,sc->s", weights, np.where(is_used, found, 0)), weights @ np.ones(4)
+
+    def beside_centres(self) -> tuple[np.ndarray, Places]:
+        """The cells whose centre is a sample, and a place a hair from each, on its own side of any fault."""
+        rows = np.flatnonzero((np.abs(self.position % 1 - 0.5) < _HAIR / 2).all(1))
+        cells, samples = self.position[rows].astype(np.intp), self.problem.samples.take(self.samples[rows])
+        if not len(rows):
+            return cells, Places(samples.xy)
+        xy, other = (self.locate(cells + sign * _HAIR * np.array([np.cos(1), np.sin(1)])) for sign in (1, -1))
+        if self.problem.faults is not None:
+            xy = np.where(self.problem.faults.separate(samples.xy, xy)[:, None], other, xy)
+        return cells, Places(self.problem.to_plane(xy), samples.covariates)
 
     def errors(self) -> np.ndarray:
         """Map − sample, for all of the problem's samples. NaN where the map has no value."""

@@ -14,7 +14,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Callable, NamedTuple
 
 import numpy as np
@@ -33,6 +33,7 @@ _NEIGHBOURS = 4  # the local spacing is the distance to this one: on a square la
 _STEPS_IN_A_PASS = 3
 _SPIKE = 4  # times the misfit: a cell that would have to move more is held back
 _MOST_ROUNDS = 12
+_LARGEST_EXPONENT = 100  # of a trial step, which must not overflow before it is refused
 _MOST_PAIRS = 40_000_000
 _CELLS_AT_ONCE = 8192
 
@@ -51,17 +52,43 @@ class Range:
 
     lowest: float = -np.inf
     highest: float = np.inf
-    pivot: float | None = None  # under a transform: the correction multiplies their distance from this
+    power: float = 1.0  # the correction is added on this Box-Cox scale, from 0 to 1. At 0 it multiplies
 
     def corrected(self, values: np.ndarray, change: np.ndarray) -> np.ndarray:
-        moved = values + (change if self.pivot is None else (values - self.pivot) * np.expm1(change))
-        return np.clip(moved, self.lowest, self.highest)
+        if self.power == 1:
+            moved = values + change
+        elif self.power:
+            moved = np.maximum(_positive(values) ** self.power + self.power * change, 0) ** (1 / self.power)
+        else:
+            moved = values * np.exp(np.minimum(change, _LARGEST_EXPONENT))
+        return np.clip(np.where(change == 0, values, moved), self.lowest, self.highest)
 
     def slope(self, values: np.ndarray) -> np.ndarray:
-        return np.ones_like(values) if self.pivot is None else np.maximum(values - self.pivot, 1e-300)
+        return _positive(values) ** (1 - self.power)
 
     def change(self, values: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-        return wanted - values if self.pivot is None else np.log(self.slope(wanted)) - np.log(self.slope(values))
+        if self.power == 1:
+            return wanted - values
+        values, wanted = _positive(values), _positive(wanted)
+        return (wanted**self.power - values**self.power) / self.power if self.power else np.log(wanted) - np.log(values)
+
+
+def _positive(values: np.ndarray) -> np.ndarray:
+    return np.maximum(values, 1e-300)
+
+
+def _root_mean_square(values: np.ndarray) -> float:
+    return float(np.sqrt(np.mean(values**2)))
+
+
+def _room(
+    scale: Range, reader: Any, values: np.ndarray, wanted: np.ndarray, untied: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The lowest and highest value that each cell may take without becoming a spike."""
+    before, now = (np.abs(scale.change(read, wanted)) for read in (untied, reader @ values))
+    sizes, allowed = np.maximum(np.maximum(before, now), _root_mean_square(before)), np.zeros(len(values))
+    np.maximum.at(allowed, reader.indices, np.repeat(_SPIKE * sizes, np.diff(reader.indptr)))
+    return scale.corrected(values, -allowed), scale.corrected(values, allowed)
 
 
 class _Pairs(NamedTuple):
@@ -91,9 +118,8 @@ class Tie:
         ]
         self._breaklines = self._breakline_tree()
         centres = readings.locate(np.stack(np.divmod(self._cells, self._columns)[::-1], -1))
-        misfit = limits.change(reader @ values, wanted)
         self._amplitudes, change = self._smooth_passes(reader, centres, values, wanted)
-        self._values = self._met(reader, limits.corrected(values, change), wanted, np.abs(misfit))
+        self._values = self._met(reader, limits.corrected(values, change), wanted, reader @ values)
 
     def _points(
         self, readings: Readings, values_at: Callable[[np.ndarray], np.ndarray]
@@ -186,38 +212,39 @@ class Tie:
             amplitudes.append(amplitude)
         return amplitudes, change
 
-    def _met(self, reader: Any, values: np.ndarray, wanted: np.ndarray, misfit: np.ndarray) -> np.ndarray:
+    def _met(self, reader: Any, values: np.ndarray, wanted: np.ndarray, untied: np.ndarray) -> np.ndarray:
         """Newton's method, which needs one step unless there is a transform or a clamp."""
         limits, damping, reads = self._limits, np.full(len(wanted), 1e-12), (reader > 1e-6).astype(float)
-        floor, allowed = float(np.sqrt(np.mean(misfit**2))), np.zeros(len(values))
-        sizes = np.maximum(misfit, np.abs(limits.change(reader @ values, wanted)))
-        np.maximum.at(allowed, reader.indices, np.repeat(_SPIKE * np.maximum(sizes, floor), np.diff(reader.indptr)))
+        # On both scales: four times a misfit in logarithms is its fourth power in the map's own units.
+        (low, high), (least, most) = (
+            _room(scale, reader, values, wanted, untied) for scale in (limits, replace(limits, power=1))
+        )
+        room = np.maximum(low, least), np.minimum(high, most)
         for _ in range(_MOST_ROUNDS):
-            step = self._least_change(reader, values, wanted, damping)
-            spikes = reads @ (np.abs(step) > allowed + 1e-300) > 0
+            step = self._least_change(reader, values, wanted, damping, limits.lowest, limits.highest)
+            moved = limits.corrected(values, step)
+            spikes = reads @ ((moved < room[0]) | (moved > room[1])) > 0
             if not spikes.any():
                 break
             damping[spikes] = np.maximum(10 * damping[spikes], 1e-5)
-        values, is_held = limits.corrected(values, step), damping > 1e-12
-        slack = 1e-6 * floor + 1e-12 * np.abs(wanted / limits.slope(wanted))
-        self.notes[HELD_BACK] = int(
-            np.count_nonzero(is_held & (np.abs(limits.change(reader @ values, wanted)) > 1e3 * slack))
-        )
-        wanted = np.where(is_held, reader @ values, wanted)
+        values, is_held = np.clip(moved, *room), damping > 1e-12
+        slack = 1e-6 * _root_mean_square(limits.change(untied, wanted)) + 1e-12 * np.abs(wanted / limits.slope(wanted))
+        aim = np.where(is_held, reader @ values, wanted)
         for _ in range(_MOST_ROUNDS):
-            if (np.abs(limits.change(reader @ values, wanted)) <= slack)[~is_held].all():
+            if (np.abs(limits.change(reader @ values, aim)) <= slack)[~is_held].all():
                 break
-            values = limits.corrected(
-                values, np.clip(self._least_change(reader, values, wanted, damping), -allowed, allowed)
-            )
+            values = np.clip(limits.corrected(values, self._least_change(reader, values, aim, damping, *room)), *room)
+        self.notes[HELD_BACK] = int(np.count_nonzero(np.abs(limits.change(reader @ values, wanted)) > 1e3 * slack))
         return values
 
-    def _least_change(self, reader: Any, values: np.ndarray, wanted: np.ndarray, damping: np.ndarray) -> np.ndarray:
+    def _least_change(
+        self, reader: Any, values: np.ndarray, wanted: np.ndarray, damping: np.ndarray, low: Any, high: Any
+    ) -> np.ndarray:
         checkpoint()
         limits, read = self._limits, reader @ values
         misfit = limits.change(read, wanted)
         pull = reader.T @ misfit
-        is_free = ~(((values <= limits.lowest) & (pull <= 0)) | ((values >= limits.highest) & (pull >= 0)))
+        is_free = ~(((values <= low) & (pull <= 0)) | ((values >= high) & (pull >= 0)))
         jacobian = sparse.diags(1 / limits.slope(read)) @ reader @ sparse.diags(limits.slope(values) * is_free)
         return jacobian.T @ sparse_linalg.splu((jacobian @ jacobian.T + sparse.diags(damping)).tocsc()).solve(misfit)
 
