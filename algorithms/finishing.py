@@ -11,6 +11,7 @@ from ..core.contours.contouring import Relief
 from ..core.contours.levels import Spacing
 from ..core.covariance.model_text import parse_model
 from ..core.data.grid import Tile, require_fits_in_memory
+from ..core.lines.lines import Lines
 from ..core.lines.problem import Problem
 from ..core.support.errors import InputError
 from ..core.support.monitor import Monitor, Stage
@@ -69,6 +70,7 @@ class Finishing:
     ) -> None:
         finish, grid = parameters.settings(Finish), output.grid
         self._outputs, self._output, self._spacing = outputs, output, Spacing(finish.contour_interval)
+        self._problem = problem
         self._type = parameters.settings(RasterFormat).data_type
         self.ties = finish.tie and outputs.wants("OUTPUT", "CONTOURS")
         self._keeps = self.ties or outputs.wants("CONTOURS")
@@ -119,7 +121,7 @@ class Finishing:
         output = self._output
 
         def cut() -> Relief:
-            faults = output.lines_from_plane(output.dataset.lines.snapped_faults())
+            faults = output.lines_from_plane(_faults_of(self._problem, output.dataset.lines, monitor))
             masks = ([] if mask is None else mask.polygons for mask in (output.mask, output.mask_out))
             return Relief(self._cells.astype(self._type), output.grid, faults, *masks)  # as they are stored
 
@@ -127,6 +129,20 @@ class Finishing:
         if relief.is_empty:
             raise InputError(tr("Every cell of the map is nodata, so there is nothing to contour."))
         write_contours(self._outputs, "CONTOURS", relief, self._spacing, output.crs, name, Stage(monitor, 0.4, 1))
+
+
+def _faults_of(problem: Problem, lines: Lines, monitor: Monitor) -> list[np.ndarray]:
+    """As given, unless simplifying moved them by over half a cell: contours would then bunch along the map's step."""
+    given = lines.snapped_faults()
+    if problem.faults is None or sum(map(len, given)) <= len(problem.faults.network.vertices):
+        return given
+    network, vertices = problem.faults.network, problem.to_local(np.concatenate(given))
+    vertices = vertices[problem.grid.box.holds(vertices)]
+    half = min(problem.grid.cell_width, problem.grid.cell_height) / 2
+    if not len(vertices) or len(np.unique(network.segments.near(vertices, half)[0])) == len(vertices):
+        return given
+    monitor.info(tr("The contours end on the simplified faults, which lie over half a cell from those given."))
+    return list(problem.to_plane(network.vertices)[network.edges])
 
 
 def _range_of(surface: Surface) -> Range:

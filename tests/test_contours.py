@@ -284,6 +284,18 @@ def test_a_run_contours_to_its_own_faults_and_masks(run, random, more):
     assert "OUTPUT" in more or np.isnan(cells(found["OUTPUT"])).any()
 
 
+@pytest.mark.parametrize(("cell", "is_simplified"), [(0.005, True), (0.05, False)])
+def test_contours_do_not_bunch_along_a_simplified_fault(run, random, cell, is_simplified):
+    xy, y = random.random((60, 2)) * [44, 30], np.linspace(-3, 33, 6000)
+    fault = np.column_stack([20 + 3 * np.sin(y / 3) + np.sin(5 * y) / 4, y])
+    points = [(wkt("POINT", p), {"v": 1.0 + 50 * float(is_east(*p, fault))}) for p in xy.tolist()]
+    given = {"INPUT": run.layer("p.gpkg", points), "FAULTS": run.layer("f.gpkg", [(wkt("LINESTRING", *fault), {})])}
+    extent = "500022,500023.5,5000003,5000005"
+    found = run("nearest", **given, FIELD="v", EXTENT=extent, CELL_SIZE=cell, OUTPUT="@o.tif", CONTOURS="@c.gpkg")
+    assert np.ptp(cells(found["OUTPUT"])) == 50 and not rows(found["CONTOURS"])
+    assert ("end on the simplified faults" in run.log) == is_simplified
+
+
 def test_an_absurd_interval_is_refused_before_the_fit(run):
     with pytest.raises(QgsProcessingException, match="CONTOUR_INTERVAL is 1e-09"):
         run("kriging", INPUT=run.points(), FIELD="v", CONTOURS="@c.gpkg", CONTOUR_INTERVAL=1e-9)
