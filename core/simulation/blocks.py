@@ -17,6 +17,7 @@ from typing import Callable, NamedTuple
 
 import numpy as np
 
+from ..covariance.model import Model
 from ..data.samples import Places
 from ..geometry.vectors import length
 from ..solver.cholesky import invert_lower
@@ -31,6 +32,7 @@ from .pyramid import BLOCK, MARGIN, NEW, Level, Strip, levels_of, schedule, sten
 _REACH = 1.7  # times the block's own radius: the stencil screens it from samples farther out
 _MOST_SAMPLES = 8 * len(NEW)
 _RIDGE = 1e-11  # of the variance. It bounds the weights of a very smooth model
+_SMOOTHEST, _TAIL = 4, 1e-4  # a Matérn's smoothness, and a share of the sill: see `screened`
 _ELEMENTS_AT_ONCE = 300_000
 
 Variant = tuple[bool, bool, bool]
@@ -53,6 +55,15 @@ class _Row(NamedTuple):
 
 def _transposed(matrices: np.ndarray) -> np.ndarray:
     return matrices.transpose(0, 2, 1)
+
+
+def screened(model: Model) -> Model:
+    """Near nodes screen the far ones only if the spectrum falls no faster than a power: Stein (2002), The screening
+    effect in kriging. Without that, the blocks' small mismatches would grow from one to the next without end. So a
+    Gaussian structure, or a Matérn that is nearly one, gives a small share of its sill to a rougher one."""
+    smooth = [s for s in model.continuous if s.name == "gaussian" or (s.name == "matern" and s.parameter > _SMOOTHEST)]
+    kept = (s.but(sill=s.sill * (1 - _TAIL)) if s in smooth else s for s in model.structures)
+    return Model((*kept, *(s.but(name="matern", parameter=1.5, sill=s.sill * _TAIL) for s in smooth)))
 
 
 class Blocks:

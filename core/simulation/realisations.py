@@ -15,6 +15,7 @@ from typing import Callable, NamedTuple
 
 import numpy as np
 
+from ..covariance.model_text import parse_model
 from ..data.grid import Grid, Tile
 from ..data.samples import Places, Samples
 from ..data.transforms import OUTSIDE_DOMAIN
@@ -32,7 +33,7 @@ from ..surfaces.gridding import Coverage, in_batches
 from ..surfaces.surface import Surface
 from ..variography.analysis import is_open
 from .at_samples import AtSamples, Bounds, Drawn, trend_terms
-from .blocks import Blocks
+from .blocks import Blocks, screened
 from .noise import Noise, Purpose
 
 TILE_SIZE, BATCH = 128, 50
@@ -83,7 +84,9 @@ class Simulator:
             xy = [grid.left, grid.top] + (cells + 0.5) * [grid.cell_width, -grid.cell_height]
             return xy if to_plane is None else to_plane(xy)
 
-        self._blocks = Blocks(self._field, grid.rows, grid.columns, locate)
+        self._blocks = Blocks(
+            self._field.under(screened(parse_model(surface.method.model_text or ""))), grid.rows, grid.columns, locate
+        )
         self._at_samples = AtSamples(self._field, self._blocks.span, self._own_noise(), self._bounds())
         self.freedom = self._freedom() if is_open(asked.model) else None
         self.notes: Counter[str] = Counter()

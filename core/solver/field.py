@@ -17,6 +17,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..covariance.kernels import ModelKernel
+from ..covariance.model import Model
 from ..data.samples import Places
 from ..geometry.anisotropy import points_in_frame
 from ..geometry.vectors import diagonal, point_tree
@@ -77,6 +79,11 @@ class Field:
         kernel, errors = self.system.kernel, self.problem.samples.errors
         own = kernel.nugget + kernel.error + (0 if errors is None else errors**2)
         return np.where(self.problem.rows < 0, self.system.line_noise, own)
+
+    def under(self, model: Model) -> Field:
+        """The same samples and lines, with another covariance."""
+        kernel = ModelKernel(model, extent=self._given.layout.diagonal)
+        return Field(self._given, dataclasses.replace(self._system, kernel=kernel))
 
     def points(self, places: Places) -> Points:
         """From what `problem.localised` or `problem.placed` gives."""
