@@ -34,7 +34,7 @@ from ..reports.page import Page
 from .input_places import InputPlaces, refuse_overwriting
 from .loading import Presentation, Styler, Surroundings, load, project_of, warn_of_style
 from .parameters import Parameters
-from .stand_ins import raster_to_load
+from .stand_ins import raster_to_load, stand_in_for
 from .styles import apply_style, vector_style
 
 _STYLED_BY_SIDE_CAR = (".shp", ".geojson", ".fgb", ".tab")
@@ -55,6 +55,7 @@ class Outputs:
         self._cogs: set[str] = set()
         self._to_databases: list[Callable[[], None]] = []
         self._places: dict[str, Place] = {}
+        self._stand_ins: dict[str, Place] = {}
         self._shown: dict[str, Presentation] = {}
         self._to_load: dict[str, str] = {}
         self._rasters: set[str] = set()
@@ -82,6 +83,9 @@ class Outputs:
         refuse_losing_tables(name, Path(path))
         if kind == "rasterDestination" and algorithm.parameterDefinition("DATA_TYPE"):
             refuse_for_surfaces(path)
+        if kind == "rasterDestination" and (stand_in := stand_in_for(path)):
+            self._stand_ins[name] = Place(stand_in)
+            refuse_overwriting(self._inputs, name, path, self._stand_ins[name])
         has_format = is_defined and kind == "rasterDestination" and hasattr(given, "format")  # from QGIS 4
         if has_format and wants_cog(name, path, given.format() or ""):
             self._cogs.add(name)
@@ -130,7 +134,7 @@ class Outputs:
             for package in self._packages.values():
                 package.commit()
 
-        replaced = [self._places[name] for name in self._files if name in self._shown]
+        replaced = [place for name in self._shown for place in self._replaced_by(name)]
         with ExitStack() as stack:
             for package in self._packages.values():
                 stack.callback(package.close)
@@ -144,10 +148,13 @@ class Outputs:
             with suppress(OSError):  # the result itself is sound
                 remove_side_car(path)
 
+    def _replaced_by(self, name: str) -> list[Place]:
+        return [each[name] for each in (self._places, self._stand_ins) if name in each and name in self._files]
+
     def _renew(self, layer: QgsMapLayer) -> None:
         own = places_of_layer(layer)[0]
         for name, shown in self._shown.items():
-            if name in self._files and self._places[name].overlaps(own):
+            if any(place.overlaps(own) for place in self._replaced_by(name)):
                 try:
                     shown.renew(layer, project_of(self._parameters.context))
                 except Exception as error:  # the result itself is sound
@@ -179,7 +186,7 @@ class Outputs:
         else:
             self._save_style(final, lambda: write_side_car(style, staged, final))
         self._rasters.add(name)
-        shown = raster_to_load(final, staged, self._parameters.context, self._parameters.monitor)
+        shown = raster_to_load(final, staged, self._parameters.context, self._parameters.monitor, self._staging)
         self._loaded(name, shown, title, None if style is None else partial(apply_style, style=style))
         self.results[name] = final
 
@@ -214,6 +221,8 @@ class Outputs:
             self._loaded(name, location, title, styler)
             if styler is not None:
                 self._save_style(location, partial(self._save_vector_style, name, self._shown[name].style))
+            elif Path(location).suffix.lower() in _STYLED_BY_SIDE_CAR:
+                self._unstyled.append(Path(location))
         elif self._sinks[name] is None:
             self._fill_sink(name, features, title, styler)
         else:

@@ -64,6 +64,8 @@ def vector_style(path: str, styler: Callable[[QgsVectorLayer], None]) -> str:
         kinds = QgsMapLayer.StyleCategory
         layer.exportNamedStyle(document, categories=kinds.Symbology | kinds.Labeling | kinds.CustomProperties)
     finally:
+        if layer.isValid():
+            layer.dataProvider().reloadData()  # closes the connections that read features, which would outlive it
         sip.delete(layer)  # it holds the file open
     return str(document.toString())
 

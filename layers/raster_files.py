@@ -75,6 +75,8 @@ def write_geotiff_copy(path: Path, copy: str) -> bool:
     with reported_failures() as reported:
         gdal.GetDriverByName("GTiff").CreateCopy(copy, source, 0, options, lambda *_: not is_cancelled()).FlushCache()
     checkpoint()
+    if reported:
+        Path(copy).unlink(missing_ok=True)
     return not reported
 
 

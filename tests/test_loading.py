@@ -370,3 +370,36 @@ def test_contours_have_tidy_labels_and_heavier_index_lines(desktop, run):
         context.setFeature(line)
         texts.append(QgsExpression(f"to_string({lines.labeling().settings().fieldName})").evaluate(context))
     assert texts == ["0.3", "0.5", "1"] and lines.labelsEnabled() and widths[1] > widths[0]
+
+
+@pytest.mark.parametrize("suffix", ["gpkg", "shp", "geojson", "fgb", "tab"])
+def test_styling_an_output_leaves_it_free_to_move(run, windows, suffix):
+    surface = run("kriging", INPUT=run.points(), **KRIGED, OUTPUT="@a.tif")["OUTPUT"]
+    for _ in range(2):
+        found = run("contours", INPUT=surface, OUTPUT=f"@lines.{suffix}", BANDS=f"@bands.{suffix}")
+    layer = QgsVectorLayer(found["OUTPUT"])
+    assert layer.renderer().type() == "categorizedSymbol"
+
+
+@pytest.mark.parametrize("suffix, load", [("irap", True), ("zmap", False)])
+def test_a_second_run_refreshes_a_stand_in(desktop, run, wells, windows, suffix, load):
+    outputs = {"OUTPUT": f"@a.{suffix}", "STD_DEV": f"@b.{suffix}"}
+    assert desktop(INPUT=wells, **outputs)
+    assert desktop(INPUT=wells, **outputs, CELL_SIZE=5, load=load)
+    assert desktop.tree() == ["wells", SURFACE, ERROR] and desktop.hidden() == [ERROR]
+    written = run("convertgrid", INPUT=f"@a.{suffix}", OUTPUT="@a.tif")["OUTPUT"]
+    np.testing.assert_array_equal(shown(desktop.layer(SURFACE)), cells(written))
+
+
+def test_an_output_may_not_replace_the_input_that_stands_in_for_it(desktop, wells):
+    assert desktop(INPUT=wells, OUTPUT="@a.irap")
+    assert not desktop(INPUT=wells, CELL_SIZE=None, TEMPLATE=desktop.layer(SURFACE), OUTPUT="@a.irap")
+    assert "may not replace an input" in desktop.feedback.log
+
+
+def test_a_layer_without_a_style_sheds_that_of_the_one_it_replaces(run):
+    given = {"INPUT": run.points(), **KRIGED}
+    run("kriging", **given, CONTOURS="@a.shp")
+    assert (run.folder / "a.qml").exists()
+    run("variogramcloud", INPUT=given["INPUT"], FIELD="v", OUTPUT="@a.shp")
+    assert not (run.folder / "a.qml").exists()
