@@ -15,7 +15,7 @@ from ..layers.input_raster import InputRaster
 from ..layers.plane import Crs, crs_name
 from ..layers.raster_files import nodata_below
 from ..layers.raster_formats import file_format
-from ..layers.rasters import Preview, RasterFormat, RasterWriter
+from ..layers.rasters import Preview, RasterFormat, RasterWriter, wkt_of
 from ..reports import colours
 from .base import Algorithm
 from .form import Form
@@ -68,7 +68,7 @@ class ConvertGrid(Algorithm):
             monitor.warn(tr("No OUTPUT was asked for, so this run writes nothing."))
             return
         final, staged = outputs.destination("OUTPUT")
-        file_format(final, grid, len(raster.bands), np.dtype("float32"))  # a refusal need not wait for the values
+        file_format(final, grid, len(raster.bands), np.dtype("float32"), wkt_of(crs))  # refuses before the reading
         kind, preview = _fitting_format(raster, Stage(monitor, 0.1, 0.3)), Preview(grid)
         names = [raster.band_name(band) for band in raster.bands]
         with RasterWriter(staged, final, grid, crs, kind, bands=names) as writer:

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from osgeo import gdal
+from osgeo import gdal, osr
 from qgis.core import QgsRasterFileWriter
 
 from ..core.data.affine_grid import AffineGrid
@@ -100,13 +101,15 @@ def _refuse_misfit(chosen: FileFormat, grid: AffineGrid, bands: int) -> None:
     raise InputError(message.format(format=chosen.title, bands=bands, columns=grid.columns, rows=grid.rows))
 
 
-def file_format(path: str, grid: AffineGrid, bands: int, cell_type: np.dtype) -> FileFormat:
+def file_format(path: str, grid: AffineGrid, bands: int, cell_type: np.dtype, wkt: str = "") -> FileFormat:
     """By the suffix. Refuses one that cannot hold this raster."""
     suffix = Path(path).suffix.lower()
     chosen = _named_by(suffix)
+    if chosen.driver == "netCDF" and min(grid.columns, grid.rows) < chosen.least_side and bands == 1:
+        chosen = FileFormat(chosen.driver)  # GDAL's own copy records the spacing, which one coordinate cannot tell
     if chosen.writer is not None:
         _refuse_misfit(chosen, grid, bands)
-    elif not (chosen.is_geotiff or keeps_cells(chosen.driver, suffix, grid.geotransform, bands, cell_type)):
+    elif not (chosen.is_geotiff or keeps_cells(chosen.driver, suffix, grid.geotransform, bands, cell_type, wkt)):
         message = tr(
             "A “{suffix}” file cannot hold this raster ({type}, bands: {bands:,}) without resampling, rounding or "
             "moving its cells. Write a .tif."
@@ -117,7 +120,11 @@ def file_format(path: str, grid: AffineGrid, bands: int, cell_type: np.dtype) ->
 
 def refuse_for_surfaces(path: str) -> None:
     """Before the grid is known: a suffix that would suit no surface at all."""
-    file_format(path, AffineGrid((0, 1, 0, 2, 0, -1), 3, 2), 1, np.dtype("float32"))
+    grid, cell_type = AffineGrid((0, 1, 0, 2, 0, -1), 3, 2), np.dtype("float32")
+    with suppress(InputError):  # BAG and GRIB need a CRS
+        file_format(path, grid, 1, cell_type, osr.GetUserInputAsWKT("EPSG:32631"))
+        return
+    file_format(path, grid, 1, cell_type)
 
 
 def wants_cog(parameter: str, path: str, chosen: str) -> bool:

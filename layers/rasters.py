@@ -18,6 +18,7 @@ from ..core.support.errors import InputError
 from ..core.support.monitor import Monitor, checkpoint
 from ..core.support.settings import Settings, choice, number
 from ..core.support.translation import tr
+from .format_trial import declares_nodata
 from .gdal_errors import reported_failures
 from .plane import Crs
 from .raster_formats import file_format
@@ -97,6 +98,10 @@ class Band(NamedTuple):
             band.SetColorInterpretation(self.colour)
 
 
+def wkt_of(crs: Crs) -> str:
+    return str(crs.toWkt(Crs.WktVariant.WKT_PREFERRED_GDAL)) if crs.isValid() else ""
+
+
 class _Tally:
     """A band's statistics, gathered tile by tile."""
 
@@ -133,7 +138,8 @@ class RasterWriter:
         self._path, self._shown_path, self._grid = path, shown_path, AffineGrid.of(grid)
         self._tile_size, self._type = tile_size, np.dtype(kind.data_type)
         self._nodata: float | None = kind.nodata
-        self._format = file_format(path, self._grid, len(self._bands), self._type)
+        self._wkt = wkt_of(crs)
+        self._format = file_format(path, self._grid, len(self._bands), self._type, self._wkt)
         self._tiff = path if self._format.is_geotiff else path + ".tif"
         if not self._format.is_geotiff and any(band.is_scaled for band in self._bands):  # few others hold a scale
             self._bands = [band._replace(scale=1.0, offset=0.0) for band in self._bands]
@@ -142,7 +148,6 @@ class RasterWriter:
         if self._type.name not in ("uint8", "uint16"):
             self._bands = [band._replace(palette=()) for band in self._bands]
         self.has_mask = self._nodata is None and not self._bands[-1].is_alpha
-        self._wkt = crs.toWkt(Crs.WktVariant.WKT_PREFERRED_GDAL) if crs.isValid() else ""
         self._dataset: Any = None
         self._tallies, self._moved = [_Tally() for _ in self._bands], 0
         self._spans = np.tile([math.inf, -math.inf], (len(self._tallies), 1))  # of each band, before rounding
@@ -269,6 +274,11 @@ class RasterWriter:
             self._dataset = None
             if not self._format.is_geotiff:
                 gdal.Unlink(self._tiff)
+        has_blanks = any(tally.count < self._grid.rows * self._grid.columns for tally in self._tallies)
+        is_gdals_copy = self._format.writer is None and not self._format.is_geotiff
+        if is_gdals_copy and has_blanks and self._nodata is not None and not declares_nodata(self._path):
+            message = tr("{name} cannot declare a nodata value, so other programs read its blanks as {nodata:.10g}.")
+            monitor.warn(message.format(name=name, nodata=self._nodata))
 
     def _warn_of_lost_relief(self, name: str, monitor: Monitor) -> None:
         for low, high in self._spans[np.isfinite(self._spans[:, 0])]:

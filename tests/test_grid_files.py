@@ -378,3 +378,25 @@ def test_irap_serves_as_template_and_covariate(run):
     np.testing.assert_allclose(values, 2 * plane(x, y), 1e-6)
     with pytest.raises(QgsProcessingException, match="holds the input COVARIATES"):
         run("kriging", **given, OUTPUT=top)
+
+
+@pytest.mark.parametrize("suffix, driver", [("bag", "BAG"), ("grb", "GRIB"), ("fits", "FITS")])
+@pytest.mark.parametrize("reach", [None, 6])
+def test_formats_that_need_a_crs_or_lack_nodata_keep_their_values(run, suffix, driver, reach):
+    if gdal.GetDriverByName(driver) is None:
+        pytest.skip(f"needs GDAL's {driver} driver")
+    given = {"INPUT": run.points(), "FIELD": "v", "CELL_SIZE": 10, "MAX_DISTANCE": reach}
+    expected = gdal.Open(plain := run("idw", **given, OUTPUT="@a.tif")["OUTPUT"])
+    found = gdal.Open(run("idw", **given, OUTPUT=f"@a.{suffix}")["OUTPUT"])
+    values, nodata = found.GetRasterBand(1).ReadAsArray(), found.GetRasterBand(1).GetNoDataValue()
+    np.testing.assert_array_equal(np.where(values == (nodata or -9999), np.nan, values), cells(plain))
+    np.testing.assert_allclose(found.GetGeoTransform(), expected.GetGeoTransform(), rtol=0, atol=1e-6)
+    assert ("read its blanks as -9999" in run.warnings) == (reach is not None and suffix != "bag")
+
+
+@pytest.mark.parametrize("shape", [(1, 5), (5, 1)])
+def test_netcdf_holds_a_single_row_or_column(run, shape):
+    values = np.arange(5.0).reshape(shape)
+    found = gdal.Open(convert(run, tiff(run.folder / "in.tif", values=values), "a.nc"))
+    np.testing.assert_array_equal(found.ReadAsArray(), values)
+    assert found.GetGeoTransform() == NORTH_UP
