@@ -175,6 +175,9 @@ class Features:
                 tr("Cannot write a layer that ends in “{suffix}”. Use .gpkg.").format(suffix=Path(path).suffix)
             )
         features, has_geometry = self, QgsWkbTypes.flatType(self.wkb_type) != QgsWkbTypes.Type.NoGeometry
+        _refuse_misfit(Path(shown_path), Path(path).suffix.lower(), has_geometry)
+        if Path(path).suffix.lower() == ".dbf":
+            options.driverName = "DBF file"  # as a shapefile, QGIS would add .shp to the name
         if options.driverName in _OWN_COLUMNS:
             key, geometry = _OWN_COLUMNS[options.driverName]
             if self.fields.lookupField(key) >= 0:  # the original's values may repeat here
@@ -200,6 +203,16 @@ class Features:
             del writer
         if count and _count_features(path) != count:  # a full disk can go unreported while the file closes
             raise write_failure(shown_path, tr("not all features were stored"))
+
+
+def _refuse_misfit(shown: Path, suffix: str, has_geometry: bool) -> None:
+    if has_geometry and suffix == ".dbf":
+        message = tr("{name} has geometries, which a “{suffix}” file cannot hold. Use .gpkg or .shp.")
+    elif not has_geometry and suffix in (".shp", ".fgb", ".sqlite"):  # QGIS would not find it in the last
+        message = tr("{name} is a table with no geometry, so it cannot be a “{suffix}” file. Use .gpkg or .csv.")
+    else:
+        return
+    raise InputError(message.format(name=shown.name, suffix=suffix))
 
 
 def _count_features(path: str) -> int:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from harness import UTM, column, rows, wkt
 from osgeo import gdal, ogr, osr
-from qgis.core import QgsProcessingException
+from qgis.core import QgsProcessingException, QgsVectorLayer
 
 from variogrid.core.data.affine_grid import AffineGrid
 from variogrid.core.data.cell_areas import CellAreas
@@ -328,3 +328,24 @@ def test_a_plot_leaves_no_raster_open(run):
         assert "plotted" not in [each.name for each in gc.get_objects() if type(each) is InputRaster]
     finally:
         gc.enable()
+
+
+@pytest.fixture
+def gridded(run):
+    return run("idw", INPUT=run.points(), FIELD="v", CELL_SIZE=10, OUTPUT="@surface.tif")["OUTPUT"]
+
+
+@pytest.mark.parametrize("suffix", ["shp", "fgb", "sqlite"])
+def test_a_table_is_refused_a_format_of_geometries(run, gridded, suffix):
+    with pytest.raises(QgsProcessingException, match="table with no geometry"):
+        run("volume", INPUT=gridded, OUTPUT=f"@v.{suffix}")
+
+
+def test_a_table_is_written_as_dbf(run, gridded):
+    table = QgsVectorLayer(run("volume", INPUT=gridded, LEVELS="-1;0.5", OUTPUT="@v.dbf")["OUTPUT"])
+    assert [row["level"] for row in table.getFeatures()] == [-1, 0.5]
+
+
+def test_geometries_are_refused_a_format_of_tables(run, gridded):
+    with pytest.raises(QgsProcessingException, match="has geometries"):
+        run("contours", INPUT=gridded, OUTPUT="@c.dbf")
