@@ -255,7 +255,10 @@ def _write(
             preview.add(tile, values[:, 0])
         if image.is_surface:
             raster.warn_of_voids(monitor)
-        writer.finish({"VARIOGRID_RECIPE": recipe, "VARIOGRID_VERSION": VERSION}, monitor, needs_relief=False)
+        metadata = {"VARIOGRID_RECIPE": recipe, "VARIOGRID_VERSION": VERSION}
+        if content := raster.dataset.GetMetadataItem("VARIOGRID_CONTENT"):  # realisations stay so for `volume`
+            metadata["VARIOGRID_CONTENT"] = content
+        writer.finish(metadata, monitor, needs_relief=False)
     style = raster_style(preview.cells, colours.VALUES) if image.is_surface else None
     if image.bands[0].palette and writer.has_mask:
         style = masked_palette_style(image.bands[0])

@@ -332,3 +332,12 @@ def test_bad_control_is_refused(run, true, spots, more, message):
 def test_doubtful_control_is_warned_of(run, true, spots, message):
     warp(run, image(run, NOISE), true, spots)
     assert message in run.warnings
+
+
+def test_warped_realisations_are_still_realisations(run):
+    def mark(band):
+        band.GetDataset().SetMetadataItem("VARIOGRID_CONTENT", "realisations")
+
+    warped = warp(run, image(run, [NOISE, NOISE + 1], change=mark), 2 * SPOTS + 7)["OUTPUT"]
+    run("volume", INPUT=warped, OUTPUT="@v.csv")
+    assert "The bands are 2 realisations" in run.log
