@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from qgis.core import QgsGeometry, QgsPoint, QgsWkbTypes
@@ -78,13 +78,29 @@ def uniform_points(joined: bytes, count: int) -> np.ndarray | None:
     return _xyz(points["numbers"], has_z) if (points["code"] == code).all() and points["order"].all() else None
 
 
+def _start(kind: int, parts: Sequence[np.ndarray]) -> bytes:
+    has_z = len(parts) > 0 and parts[0].shape[1] == 3
+    return struct.pack("<BI", 1, kind + 1000 * has_z)
+
+
+def _counted(vertices: np.ndarray) -> bytes:
+    return struct.pack("<I", len(vertices)) + np.ascontiguousarray(vertices, "<f8").tobytes()
+
+
+def _geometry(data: bytes) -> QgsGeometry:
+    geometry = QgsGeometry()
+    geometry.fromWkb(data)
+    return geometry
+
+
 def geometry_of(vertices: np.ndarray, polygon: bool = False) -> QgsGeometry:
     """A line, or a polygon of one ring, from [vertex, xy or xyz]."""
-    code = (_POLYGON if polygon else _LINE) + 1000 * (vertices.shape[1] - 2)
-    counts = struct.pack("<II", 1, len(vertices)) if polygon else struct.pack("<I", len(vertices))
-    geometry = QgsGeometry()
-    geometry.fromWkb(struct.pack("<BI", 1, code) + counts + np.ascontiguousarray(vertices, "<f8").tobytes())
-    return geometry
+    return polygon_of([vertices]) if polygon else _geometry(_start(_LINE, [vertices]) + _counted(vertices))
+
+
+def polygon_of(rings: Sequence[np.ndarray]) -> QgsGeometry:
+    """The outer ring comes first."""
+    return _geometry(_start(_POLYGON, rings) + struct.pack("<I", len(rings)) + b"".join(map(_counted, rings)))
 
 
 def geometries_of_points(points: np.ndarray) -> Iterator[QgsGeometry]:

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import struct
 from typing import Any, NamedTuple
 
-import numpy as np
 from qgis.core import QgsFeature, QgsField, QgsGeometry
 
 from ..core.data.grid import Box
@@ -16,7 +14,7 @@ from .lines import read_polygon_features
 from .longitudes import Polygon, gathered
 from .plane import Plane
 from .source import Source, plain
-from .wkb import shapes_of
+from .wkb import polygon_of, shapes_of
 
 
 class Zone(NamedTuple):
@@ -65,7 +63,7 @@ def read_zones(source: Source, field: str | None, plane: Plane, near: Box, monit
 
 def _united(polygons: list[Polygon], zone: Zone) -> tuple[list[Polygon], bool]:
     """Valid polygons that do not overlap, and whether any needed repair."""
-    parts = [_geometry(polygon) for polygon in polygons]
+    parts = [polygon_of(polygon) for polygon in polygons]
     valid = [part.isGeosValid() for part in parts]
     if valid == [True]:
         return polygons, False
@@ -76,10 +74,3 @@ def _united(polygons: list[Polygon], zone: Zone) -> tuple[list[Polygon], bool]:
         raise InputError(message.format(id=zone.feature.id()))
     areas = [part for part in union.asGeometryCollection() if part.area() > 0]  # a repair may leave lines
     return [[ring[:, :2] for ring in shape] for part in areas for shape in shapes_of(part)], not all(valid)
-
-
-def _geometry(polygon: Polygon) -> QgsGeometry:
-    rings = (struct.pack("<I", len(ring)) + np.ascontiguousarray(ring, "<f8").tobytes() for ring in polygon)
-    geometry = QgsGeometry()
-    geometry.fromWkb(struct.pack("<BII", 1, 3, len(polygon)) + b"".join(rings))
-    return geometry
