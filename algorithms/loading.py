@@ -134,25 +134,27 @@ def warn_of_style(warn: Callable[[str], None], layer: QgsMapLayer, error: Except
 
 
 class _Arrival(QgsProcessingLayerPostProcessorInterface):
-    # QGIS owns the C++ half only, so the Python half must be kept alive until it has run.
+    # QGIS owns the C++ half only, so the Python half must be kept alive until it has run. In a script that
+    # may be never, so it holds no project: one that outlives QGIS crashes Python as it exits.
     waiting: set[_Arrival] = set()  # noqa: RUF012
 
-    def __init__(self, shown: Presentation, around: Surroundings, project: QgsProject, group: str) -> None:
+    def __init__(self, shown: Presentation, around: Surroundings, group: str) -> None:
         super().__init__()
-        self._shown, self._around, self._project, self._group = shown, around, project, group
+        self._shown, self._around, self._group = shown, around, group
         self.tiers: dict[str, _Tier] = {}  # by layer id, of all that have arrived from this run or its model
         self.waiting.add(self)
 
     def postProcessLayer(self, layer: QgsMapLayer, context: Any, feedback: Any) -> None:
-        for step in (lambda layer: self._shown.dress(layer, self._project), self._arrange, self._reveal):
+        project = layer.project() or project_of(context)
+        for step in (self._shown.dress, self._arrange, self._reveal):
             try:
-                step(layer)
+                step(layer, project)
             except Exception as error:  # the result itself is sound
                 warn_of_style(feedback.pushWarning, layer, error)
         self.waiting.discard(self)
 
-    def _arrange(self, layer: QgsMapLayer) -> None:
-        root = self._project.layerTreeRoot()
+    def _arrange(self, layer: QgsMapLayer, project: QgsProject) -> None:
+        root = project.layerTreeRoot()
         if not layer.isSpatial() or root.findLayer(layer.id()) is None:
             return
         self.tiers[layer.id()] = self._shown.tier(layer)
@@ -164,15 +166,15 @@ class _Arrival(QgsProcessingLayerPostProcessorInterface):
             over = {key for key, other in self.tiers.items() if other < tier} | self._around.raster_inputs
             over |= self._earlier_maps(root, each)
             if tier != _Tier.MARKS:
-                under |= self._inputs_in(root, each)
+                under |= self._inputs_in(project, each)
             settle(root, each, under, over, self._is_ours)
 
-    def _reveal(self, layer: QgsMapLayer) -> None:
-        node = self._project.layerTreeRoot().findLayer(layer.id())
+    def _reveal(self, layer: QgsMapLayer, project: QgsProject) -> None:
+        node = project.layerTreeRoot().findLayer(layer.id())
         if node is None:
             return
         is_new = layer.id() not in self._around.present
-        show_legend(self._project, layer, not self._shown.is_secondary if is_new else node.isExpanded())
+        show_legend(project, layer, not self._shown.is_secondary if is_new else node.isExpanded())
         if is_new and self._shown.is_secondary:
             node.setItemVisibilityChecked(False)
 
@@ -182,13 +184,13 @@ class _Arrival(QgsProcessingLayerPostProcessorInterface):
         ours = (layer for layer in layers if layer is not None and layer.customProperty(_RENDERER))
         return {layer.id() for layer in ours if layer.id() in self._around.present and not _is_see_through(layer)}
 
-    def _inputs_in(self, root: QgsLayerTreeGroup, layer_id: str) -> set[str]:
+    def _inputs_in(self, project: QgsProject, layer_id: str) -> set[str]:
         """If the tree has none, as when a model made them, the points and lines next below stand in for them."""
-        ids = root.findLayerIds()
+        ids = project.layerTreeRoot().findLayerIds()
         if found := self._around.vector_inputs.intersection(ids):
             return set(found)
         below = [key for key in ids[ids.index(layer_id) + 1 :] if key in self._around.present]
-        return set(takewhile(lambda key: _is_see_through(self._project.mapLayer(key)), below))
+        return set(takewhile(lambda key: _is_see_through(project.mapLayer(key)), below))
 
     def _is_ours(self, group: QgsLayerTreeGroup) -> bool:
         """The group for results, while it holds only this run's."""
@@ -210,7 +212,6 @@ def load(parameters: Parameters, around: Surroundings, outputs: dict[str, Presen
             details = context.layerToLoadOnCompletionDetails(location)
             if details.name in ("", parameters.algorithm.parameterDefinition(shown.name).description()):
                 details.name = shown.title
-            project, group = details.project or project_of(context), getattr(details, "groupName", "")
-            arrival = _Arrival(shown, around, project, group)
+            arrival = _Arrival(shown, around, getattr(details, "groupName", ""))
             arrival.tiers = tiers
             details.setPostProcessor(arrival)

@@ -1,8 +1,10 @@
 """What QGIS shows after a run: the order of the layers, their legends, and layers that a second run replaces."""
 
+import gc
 import os
 import shutil
 import threading
+import weakref
 from pathlib import Path
 
 import numpy as np
@@ -403,3 +405,14 @@ def test_a_layer_without_a_style_sheds_that_of_the_one_it_replaces(run):
     assert (run.folder / "a.qml").exists()
     run("variogramcloud", INPUT=given["INPUT"], FIELD="v", OUTPUT="@a.shp")
     assert not (run.folder / "a.qml").exists()
+
+
+def test_a_result_that_is_never_loaded_does_not_keep_its_project(run):
+    project, context = QgsProject(), QgsProcessingContext()
+    output = QgsProcessingOutputLayerDefinition(str(run.folder / "a.tif"), project)
+    algorithm = QgsApplication.processingRegistry().createAlgorithmById("variogrid:kriging")
+    assert algorithm.run({"INPUT": run.points(), **KRIGED, "OUTPUT": output}, context, Recorder())[1]
+    kept = weakref.ref(project)
+    del project, context, output, algorithm
+    gc.collect()
+    assert kept() is None
