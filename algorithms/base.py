@@ -40,6 +40,7 @@ GROUPS = {
     "variography": tr("Variography"),
     "validation": tr("Validation"),
     "surfaces": tr("Surfaces"),
+    "uncertainty": tr("Uncertainty"),
     "data": tr("Data"),
 }
 

@@ -13,6 +13,7 @@ from .detrend import Detrend
 from .explore import Explore
 from .importers import ImportBln, ImportTable
 from .kriging import IndicatorKrigingAlgorithm, KrigingAlgorithm
+from .simulate import Simulate
 from .tie_grid import TieGrid
 from .variogram import VariogramAlgorithm
 from .variogram_cloud import VariogramCloud
@@ -35,6 +36,7 @@ ALGORITHMS: tuple[type[Algorithm], ...] = (
     TieGrid,
     ConvertGrid,
     Warp,
+    Simulate,
     Explore,
     Detrend,
     ImportTable,

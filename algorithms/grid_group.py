@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Callable
 
@@ -13,13 +12,13 @@ from qgis.core import QgsProcessingParameterCrs, QgsProcessingParameterExtent, Q
 
 from ..core.data.grid import Box, GridSettings
 from ..core.data.masks import Polygons
-from ..core.data.outputs import PROBABILITY, STD_DEV, Output, Quantity
+from ..core.data.outputs import Output, Quantity
+from ..core.lines.problem import Problem
 from ..core.support.errors import InputError
 from ..core.support.monitor import Monitor, Stage
 from ..core.support.settings import Settings, flag, number
 from ..core.support.threads import abandonable
 from ..core.support.translation import tr
-from ..core.support.version import VERSION
 from ..core.surfaces.gridding import Coverage, predict_tiles, tile_size_for
 from ..core.surfaces.surface import Surface
 from ..layers.covariates import warn_of_voids
@@ -29,13 +28,14 @@ from ..layers.lines import read_polygons
 from ..layers.longitudes import Polygon, box_of, gathered, repeated
 from ..layers.output_grid import OutputGrid, grid_of_template
 from ..layers.plane import Crs, defined, too_far, unit_name
-from ..layers.rasters import Preview, RasterFormat, RasterWriter
-from ..reports import colours
+from ..layers.rasters import Preview, RasterFormat
+from ..reports.gridding_report import MapView
+from ..reports.look import Look
 from .finishing import Finishing
 from .form import KINDS, Form
 from .outputs import Outputs
 from .parameters import Parameters
-from .styles import raster_style
+from .raster_outputs import RasterOutputs
 
 Previews = dict[Output, Preview]
 
@@ -148,6 +148,18 @@ def _require_near(name: str, extent: Box, data: Box, crs: Crs, dataset: Dataset)
         raise InputError(message)
 
 
+def coverage_of(parameters: Parameters, problem: Problem) -> Coverage | None:
+    limits = parameters.settings(Limits)
+    return None if limits == Limits() else abandonable(lambda: Coverage(problem, limits.hull, limits.max_distance))
+
+
+def map_view(output: OutputGrid) -> MapView:
+    dataset = output.dataset
+    lines = [output.from_plane(part[:, :2]) for part in (*dataset.lines.faults, *dataset.lines.breaklines)]
+    overlay = output.from_plane(dataset.samples.xy[:100_000])
+    return MapView(output.grid.box, overlay, lines, Look(dataset.value_name, output.unit))
+
+
 def write_rasters(
     parameters: Parameters,
     outputs: Outputs,
@@ -157,29 +169,19 @@ def write_rasters(
     finishing: Finishing | None = None,
 ) -> Previews:
     """Writes those of the method's outputs that are wanted. The first has a preview in any case."""
-    limits, kind, grid = parameters.settings(Limits), parameters.settings(RasterFormat), output.grid
-    coverage = None
-    if limits != Limits():
-        coverage = abandonable(lambda: Coverage(surface.problem, limits.hull, limits.max_distance))
-    wanted = [each for each in surface.method.outputs if outputs.wants(each.parameter)]
-    previews = {each: Preview(grid) for each in (surface.method.outputs[0], *wanted)}
+    coverage, grid, main = coverage_of(parameters, surface.problem), output.grid, surface.method.outputs[0]
     notes: Counter[str] = Counter()
-    tile_size, main = tile_size_for(surface.problem, grid), surface.method.outputs[0]
+    tile_size = tile_size_for(surface.problem, grid)
     held_back = main if finishing is not None and finishing.ties else None
     untied = 0.7 if held_back else 1
-    with ExitStack() as stack:
-        writers = {}
-        for each in wanted:
-            final, staged = outputs.destination(each.parameter)
-            bands = each.bands or [each.title.format(field=output.dataset.value_name)]
-            writer = RasterWriter(staged, final, grid, output.crs, kind, tile_size, bands)
-            writers[each] = stack.enter_context(writer)
+    with RasterOutputs(parameters, outputs, output, surface.method.outputs, tile_size) as rasters:
+        previews = {each: Preview(grid) for each in (main, *rasters.wanted)}
         tiles = predict_tiles(
             surface,
             grid,
             Stage(monitor, 0, untied),
             places_of=lambda tile: output.places(tile, surface.method.averages_cells),
-            variance=any(each.quantity is Quantity.SPREAD for each in wanted),
+            variance=any(each.quantity is Quantity.SPREAD for each in rasters.wanted),
             coverage=coverage,
             tile_size=tile_size,
         )
@@ -188,25 +190,14 @@ def write_rasters(
             for each, preview in previews.items():
                 values = prediction[each]
                 preview.add(tile, values[:, 0] if each.bands else values)
-                if each in writers and each != held_back:
-                    writers[each].write(tile, values)
+                if each != held_back:
+                    rasters.write(each, tile, values)
             if finishing is not None:
                 finishing.add(tile, prediction[main])
         monitor.warn_counts(notes + output.notes)
         warn_of_voids(output.dataset.covariates, monitor)
         for tile, values in finishing.tied(surface, tile_size, Stage(monitor, untied, 1)) if finishing else ():
-            if main in writers:
-                writers[main].write(tile, values)
-        for each, writer in writers.items():
-            metadata = {
-                "VARIOGRID_RECIPE": surface.recipe,
-                "VARIOGRID_VERSION": VERSION,
-                "VARIOGRID_CONTENT": each.name,
-                **({"VARIOGRID_TIED_TO": output.dataset.value_name} if each == held_back else {}),
-            }
-            writer.finish(
-                metadata, monitor, needs_relief=each.parameter not in (STD_DEV.parameter, PROBABILITY.parameter)
-            )
-            style = raster_style(previews[each].cells, *colours.SHOWN[each.quantity])
-            outputs.raster_done(each.parameter, each.title.format(field=output.dataset.value_name), style)
+            rasters.write(main, tile, values)
+        recipe, tied = {"VARIOGRID_RECIPE": surface.recipe}, {"VARIOGRID_TIED_TO": output.dataset.value_name}
+        rasters.finish(previews, lambda each: recipe | tied if each == held_back else recipe, monitor)
     return previews

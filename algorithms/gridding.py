@@ -18,8 +18,7 @@ from ..core.validation.validate import validate
 from ..layers.dataset import Inputs
 from ..layers.output_grid import OutputGrid
 from ..layers.targets import Targets
-from ..reports.gridding_report import MapView, add_surface
-from ..reports.look import Look
+from ..reports.gridding_report import add_surface
 from ..reports.page import Page
 from ..reports.validation_sections import add_validation
 from . import inputs_group
@@ -27,12 +26,12 @@ from .base import Algorithm
 from .fault_outputs import declare_leaks, write_leaks, write_throws
 from .finishing import Finish, Finishing, check_finish, declare_contours
 from .form import KINDS, Form
-from .grid_group import Limits, declare_grid, read_grid, write_rasters
+from .grid_group import Limits, declare_grid, map_view, read_grid, write_rasters
 from .outputs import Outputs
 from .parameters import Parameters
 from .validation_group import log_scores, write_validation
 
-_POINTS_SCORED_FOR_A_REPORT = 2000
+POINTS_SCORED_FOR_A_REPORT = 2000
 
 
 @dataclass(frozen=True)
@@ -139,16 +138,13 @@ class GriddingAlgorithm(Algorithm):
             write_validation(outputs, "VALIDATION", validation, dataset, dataset.attributes, monitor)
         if outputs.wants("REPORT") and method.estimates_samples:
             mapped = output.to_plane(previews[method.outputs[0]].filled_places())
-            trial = Scheme("auto", test_count=_POINTS_SCORED_FOR_A_REPORT).trial(problem, monitor, mapped=mapped)
+            trial = Scheme("auto", test_count=POINTS_SCORED_FOR_A_REPORT).trial(problem, monitor, mapped=mapped)
             if validation is None or trial.sample_folds is not None:
                 validation = validated(trial, 0.85, 0.98)
                 log_scores(validation, monitor)
 
         if outputs.wants("REPORT"):
-            lines = [output.from_plane(part[:, :2]) for part in (*dataset.lines.faults, *dataset.lines.breaklines)]
-            overlay = output.from_plane(dataset.samples.xy[:100_000])
-            view = MapView(output.grid.box, overlay, lines, Look(dataset.value_name, output.unit))
-            look = inputs_group.look_of(dataset)
+            view, look = map_view(output), inputs_group.look_of(dataset)
 
             def fill(page: Page) -> None:
                 add_surface(page, surface, view, {each: preview.cells for each, preview in previews.items()}, look)

@@ -6,6 +6,7 @@ from typing import ClassVar
 
 from ..core.methods import IndicatorKriging, Kriging
 from ..core.support.translation import tr
+from .base import Algorithm
 from .fault_outputs import declare_throws
 from .form import Form
 from .gridding import GriddingAlgorithm
@@ -27,8 +28,12 @@ class WithModel(GriddingAlgorithm):
 
     def declare_method(self, form: Form) -> None:
         super().declare_method(form)
-        widget = {"widget_type": self.widget_type} if self.widget_type else {"class": _FIT_BUTTON}
-        self.parameterDefinition("MODEL").setMetadata({"widget_wrapper": widget})
+        offer_fit_button(self)
+
+
+def offer_fit_button(algorithm: Algorithm) -> None:
+    widget = {"widget_type": WithModel.widget_type} if WithModel.widget_type else {"class": _FIT_BUTTON}
+    algorithm.parameterDefinition("MODEL").setMetadata({"widget_wrapper": widget})
 
 
 class KrigingAlgorithm(WithModel):

@@ -75,6 +75,10 @@ class Parameters:
 
     def settings(self, kind: type[SettingsType]) -> SettingsType:
         values = {setting.name: self.raw(setting.name) for setting in kind.declared()}
+        for name, value in values.items():  # an algorithm may have a default option of its own
+            definition = self.algorithm.parameterDefinition(name)
+            if value is None and definition is not None and definition.type() == "enum":
+                values[name] = definition.defaultValue()
         if "MODEL" in values:
             values["MODEL"] = text_or_file(self.text("MODEL"))
         return kind.from_names(values)

@@ -199,9 +199,9 @@ class RasterWriter:
                 gdal.SetThreadLocalConfigOption("GDAL_TIFF_INTERNAL_MASK", before)
         return dataset
 
-    def write(self, tile: Tile, values: np.ndarray) -> None:
+    def write(self, tile: Tile, values: np.ndarray, first_band: int = 0) -> None:
         """Of [cell] or [cell, band], as read after any scale. NaN is nodata."""
-        for index, band in enumerate(values.reshape(tile.rows * tile.columns, -1).T):
+        for index, band in enumerate(values.reshape(tile.rows * tile.columns, -1).T, first_band):
             self.write_band(index, tile, band)
 
     def write_band(self, index: int, tile: Tile, values: np.ndarray) -> None:

@@ -13,7 +13,7 @@ from ..core.data.outputs import Output
 from ..core.support.monitor import quiet
 from ..core.support.translation import tr
 from ..core.surfaces.surface import Surface
-from ..core.variography.analysis import Analysis, Variogram
+from ..core.variography.analysis import Analysis
 from .colours import SHOWN
 from .look import Look, Picture
 from .map_figures import draw_overlay, draw_surface, map_axes
@@ -46,13 +46,12 @@ def add_surface(page: Page, surface: Surface, view: MapView, maps: Mapping[Outpu
     page.heading(tr("Map"))
     for output, cells in maps.items():
         page.picture(view.picture(output, cells), output.title.format(field=look.value))
-    variogram = _variogram_behind(surface)
-    if variogram is not None:
-        add_variogram(page, variogram, look)
+    add_model(page, surface, look)
 
 
-def _variogram_behind(surface: Surface) -> Variogram | None:
+def add_model(page: Page, surface: Surface, look: Look) -> None:
+    """For a method that has a variogram."""
     method, analysed = surface.method, surface.variable.analysed
-    if not method.model_text:
-        return None
-    return Analysis(method.model_text).along_axes().analyse(analysed, method.drift_of(analysed.samples), quiet())
+    if method.model_text:
+        drift = method.drift_of(analysed.samples)
+        add_variogram(page, Analysis(method.model_text).along_axes().analyse(analysed, drift, quiet()), look)

@@ -1,0 +1,66 @@
+"""The part of a report that shows realisations, and what they say of the whole map."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..core.data.outputs import Output
+from ..core.support.translation import tr
+from ..core.surfaces.volumes import PERCENTILES
+from .colours import SERIES
+from .gridding_report import MapView
+from .look import Look, Picture
+from .page import Page, shown
+
+
+def _quantities(whole: np.ndarray, threshold: float | None) -> dict[str, np.ndarray]:
+    quantities = {tr("Mean of the map"): whole[0]}
+    if threshold is not None:
+        quantities[tr("Per cent of the map above {threshold:g}").format(threshold=threshold)] = 100 * whole[1]
+    return quantities if np.isfinite(whole).all() else {}
+
+
+def whole_map_facts(whole: np.ndarray, threshold: float | None) -> dict[str, str]:
+    """`whole` is from `Summary.of_whole_map`."""
+    return {
+        label: ", ".join(
+            f"P{p} {shown(float(value))}" for p, value in zip(PERCENTILES, np.percentile(values, PERCENTILES))
+        )
+        for label, values in _quantities(whole, threshold).items()
+    }
+
+
+def _draw_spread(quantities: Mapping[str, np.ndarray], figure: Any) -> None:
+    for index, (label, values) in enumerate(quantities.items(), 1):
+        axes = Look().axes(figure, 1, len(quantities), index, x=label, y=tr("Per cent of realisations below"))
+        axes.plot(np.sort(values), np.linspace(0, 100, len(values)), color=SERIES[0])
+        axes.plot(np.percentile(values, PERCENTILES), PERCENTILES, "o", color=SERIES[1])
+
+
+def add_realisations(
+    page: Page,
+    examples: Sequence[np.ndarray],
+    maps: Mapping[Output, np.ndarray],
+    whole: np.ndarray,
+    threshold: float | None,
+    view: MapView,
+) -> None:
+    if quantities := _quantities(whole, threshold):
+        page.heading(tr("The whole map"))
+        page.facts(whole_map_facts(whole, threshold))
+        page.paragraph(
+            tr("10% of the realisations fall below P10, and 90% below P90. The oil industry swaps these names.")
+        )
+        page.picture(Picture(partial(_draw_spread, quantities), (7.2, 3.2)), tr("Spread of the realisations"))
+    page.heading(tr("Realisations"))
+    page.paragraph(tr("Each honours the samples, and is as likely as any other. Read no detail from one alone."))
+    for number, cells in enumerate(examples, 1):
+        output = Output("", "", tr("{field}, realisation {number}").format(field="{field}", number=number))
+        page.picture(view.picture(output, cells), output.title.format(field=view.look.value))
+    page.heading(tr("All realisations together"))
+    for output, cells in maps.items():
+        page.picture(view.picture(output, cells), output.title.format(field=view.look.value))
