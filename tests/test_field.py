@@ -23,7 +23,10 @@ SETTINGS = {
 @pytest.mark.parametrize("name", SETTINGS)
 def test_the_diagonal_is_the_kriging_variance(name, random):
     method, lines = SETTINGS[name]
-    surface, places = method.fit(scattered(80), lines, monitor=quiet()), Places(random.random((40, 2)) * [100, 70])
+    surface, places = (
+        method.fit(scattered(80, seed=1), lines, monitor=quiet()),
+        Places(random.random((40, 2)) * [100, 70]),
+    )
     field = kriged(surface).field
     joint = field.error_covariance(field.points(field.problem.localised(places)[0]), np.arange(len(field.noise)))
     assert np.diag(joint) + field.system.kernel.nugget == pytest.approx(surface.predict(places).variance, rel=1e-5)

@@ -11,6 +11,7 @@ and is computed once. Axes: g blocks, and then c, s, n or the realisations.
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Generator
 from contextlib import closing
 from typing import Callable, NamedTuple
@@ -81,7 +82,8 @@ class Blocks:
         bend = terms @ np.linalg.lstsq(terms, self._top.xy, rcond=None)[0] - self._top.xy
         self._is_stationary = field.problem.lift is None and np.abs(bend).max() <= 10 * field.problem.tolerance
         self._shared: dict[tuple[int, Variant], _Stencil] = {}
-        self._nodes = {variant: stencil(*variant) for variant in np.ndindex(2, 2, 2)}
+        variants = itertools.product((False, True), (False, True), (False, True))
+        self._nodes = {variant: stencil(*variant, bool(self._is_stationary)) for variant in variants}
 
     def _points(self, level: Level, nodes: np.ndarray) -> Points:
         field, xy = self._field, self._locate(level.cells(nodes))
@@ -167,7 +169,10 @@ class Blocks:
         width, first = count * BLOCK + 2 * MARGIN, np.arange(count) * BLOCK
         variants = [(row == 0, block == 0, block == count - 1) for block in range(count)]
         down, across = np.indices((BLOCK + 2 * MARGIN, width)).reshape(2, -1) - MARGIN
-        is_needed = (down < BLOCK) | ((down | across) % 2 == 0)
+        is_needed = np.zeros(len(down), bool)
+        for variant in set(variants):
+            own = first[[each == variant for each in variants], None]
+            is_needed[(np.concatenate([self._nodes[variant], NEW]) + MARGIN) @ [1, width] + own] = True
         points = self._points(level, np.column_stack([across, down + row * BLOCK])[is_needed])
 
         def at(nodes: np.ndarray, blocks: np.ndarray) -> Points:

@@ -29,9 +29,10 @@ def _fine(nodes: np.ndarray) -> np.ndarray:
 NEW = _fine(_nodes(range(BLOCK), range(BLOCK)))  # as (column, row) from the block's first node
 
 
-def stencil(is_first_row: bool, is_first: bool, is_last: bool) -> np.ndarray:
-    """The nodes that a block is drawn from, likewise."""
-    coarse = range(-MARGIN, BLOCK + MARGIN, 2)
+def stencil(is_first_row: bool, is_first: bool, is_last: bool, is_shared: bool) -> np.ndarray:
+    """The nodes that a block is drawn from, likewise. One that is solved for each block anew is smaller."""
+    margin = MARGIN if is_shared else MARGIN - 2
+    coarse = range(-margin, BLOCK + margin, 2)
     left, right = -_FINE_HALO * (not is_first), BLOCK + _FINE_HALO * (not is_last)
     above = _nodes(range(-_FINE_HALO * (not is_first_row), 0), range(left, right))
     return np.concatenate([_nodes(coarse, coarse), _fine(above), _fine(_nodes(range(BLOCK), range(left, 0)))])
