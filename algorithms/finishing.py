@@ -151,10 +151,11 @@ def _range_of(surface: Surface) -> Range:
     values = surface.method.values
     lowest = -np.inf if values.clamp_minimum is None else values.clamp_minimum
     highest = np.inf if values.clamp_maximum is None else values.clamp_maximum
-    if not values.is_active:
-        return Range(lowest, highest)
+    scale = surface.variable.scale
+    lowest = max(lowest, min(scale.lowest, highest))
     # Beyond these powers, a finite correction could reach infinity, or the slope at 0 would.
-    return Range(max(lowest, 0), highest, min(max(values.power, 0), 1))
+    power = {"log": 0, "boxcox": min(max(values.power, 0), 1), "sqrt": 0.5}.get(values.transform, 1)
+    return Range(lowest, highest, power, scale.lowest if power < 1 else 0)
 
 
 def _sill_of(method: Method, *shapes: str) -> float:

@@ -1,10 +1,6 @@
-"""Transforms of the measured values, and the way back.
+"""The settings of a transform. `curves` and `normal_scores` have the formulas, and `Scale` applies them.
 
-    y = (z^λ − 1)/λ,    or ln z for λ = 0
-
-The likeliest λ takes the y as independent and normal. Source: Box and Cox (1964), An analysis of transformations,
-JRSS B 26. For a normal y of mean m and variance s², the inverse of m is the median of z. Under the log, z has the mean
-exp(m + s²/2) and the variance mean²·(exp(s²) − 1). Box-Cox moments come from Gauss-Legendre quadrature within ±4s.
+The likeliest Box-Cox λ takes the transformed values as independent and normal.
 """
 
 from __future__ import annotations
@@ -17,13 +13,11 @@ from ..support.errors import InputError
 from ..support.libraries import optimize
 from ..support.monitor import Monitor
 from ..support.number_text import rounded
-from ..support.ragged import slices
 from ..support.settings import Settings, choice, number
 from ..support.translation import tr
 
 OUTSIDE_DOMAIN = tr("{count} estimates lay outside the domain of the inverse transform and were clamped.")
-_SIGMAS = 4.0
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
+_POWERS = "log", "boxcox", "sqrt"
 
 
 def likeliest_lambda(values: np.ndarray) -> float:
@@ -39,15 +33,35 @@ def likeliest_lambda(values: np.ndarray) -> float:
     return float(optimize.minimize_scalar(spread, bounds=(-2, 2), method="bounded").x)
 
 
+def skewness(values: np.ndarray) -> float:
+    return float(np.mean(((values - values.mean()) / values.std()) ** 3)) if np.ptp(values) else 0.0
+
+
+def excess_kurtosis(values: np.ndarray) -> float:
+    return float(np.mean(((values - values.mean()) / values.std()) ** 4)) - 3 if np.ptp(values) else 0.0
+
+
 @dataclass(frozen=True)
-class Transform(Settings):
+class _Kind(Settings):
     transform: str = choice(
         tr("Transform"),
-        tr("Work on the logarithm or the Box-Cox transform of the values. It suits skewed, positive data."),
-        ["none", "log", "boxcox"],
+        tr(
+            "For skewed values, such as concentrations. auto takes a shifted logarithm if that predicts the samples "
+            "better, and otherwise none. normal_score makes any histogram normal."
+        ),
+        ["none", "log", "boxcox", "sqrt", "normal_score", "auto"],
     )
     boxcox_lambda: float | None = number(
         tr("Box-Cox λ"), tr("The power of the Box-Cox transform. Empty: the likeliest one."), minimum=-5, maximum=5
+    )
+
+
+@dataclass(frozen=True)
+class Transform(_Kind):
+    shift: float = number(
+        tr("Shift"),
+        tr("Added to the values before log, boxcox or sqrt, and taken off the results. It lets a log take zeros."),
+        0.0,
     )
 
     @property
@@ -55,98 +69,82 @@ class Transform(Settings):
         return self.transform != "none"
 
     @property
-    def power(self) -> float:
-        return (self.boxcox_lambda or 0.0) if self.transform == "boxcox" else 0.0
+    def is_open(self) -> bool:
+        """Whether something of it is learnt from the values."""
+        return self.transform in ("auto", "normal_score") or (self.transform == "boxcox" and self.boxcox_lambda is None)
 
-    def chosen_lambda(self, values: np.ndarray, monitor: Monitor) -> float | None:
-        if self.transform != "boxcox":
-            if self.boxcox_lambda is not None:
-                monitor.warn(tr("BOXCOX_LAMBDA has no effect unless TRANSFORM is boxcox."))
-            return None
+    @property
+    def words(self) -> str:
+        """As a user would give it."""
+        return " ".join(f"{name}={text}" for name, text in {"TRANSFORM": "none", **self.changed()}.items())
+
+    def applied_to(self, field: str) -> str:
+        shifted = f"{field} {'−' if self.shift < 0 else '+'} {abs(self.shift):g}" if self.shift else field
+        return f"{self.transform}({shifted})" if self.is_active else field
+
+    def in_effect(self, monitor: Monitor, is_modelled: bool = False) -> Transform:
+        """Without the settings that have no effect. `is_modelled` says that a MODEL or MEAN is given."""
+        kind, power, shift = self.transform, self.boxcox_lambda, self.shift
+        if power is not None and kind != "boxcox":
+            monitor.warn(tr("BOXCOX_LAMBDA has no effect unless TRANSFORM is boxcox."))
+        if shift and kind not in _POWERS:
+            monitor.warn(tr("SHIFT has no effect unless TRANSFORM is log, boxcox or sqrt."))
+        if kind == "auto" and is_modelled:
+            message = tr(
+                "TRANSFORM=auto is taken as none, since a MODEL or MEAN belongs to the transform that it was fitted "
+                "under. If that was another, give its TRANSFORM and SHIFT."
+            )
+            monitor.warn(message)
+            kind = "none"
+        return Transform(kind, power if kind == "boxcox" else None, shift if kind in _POWERS else 0.0)
+
+    def chosen_lambda(self, shifted: np.ndarray, monitor: Monitor) -> float:
         if self.boxcox_lambda is not None:
             return self.boxcox_lambda
-        self.require_positive(values)
-        power = rounded(likeliest_lambda(values), 4)
+        power = rounded(likeliest_lambda(shifted), 4)
         monitor.info(tr("Chose the Box-Cox λ = {power:g} by likelihood.").format(power=power))
         return power
 
-    def require_positive(self, values: np.ndarray) -> None:
-        count = np.count_nonzero(values <= 0)
-        if count:
-            message = tr(
-                "{count:,} values are 0 or less, but the {transform} transform needs positive values. "
-                "Leave them out with EXCLUDE or MISSING, or set TRANSFORM to none."
+    def require_domain(self, values: np.ndarray) -> None:
+        takes_zero, shifted = self.transform == "sqrt", values + self.shift
+        if np.ptp(shifted) < 1e-9 * abs(self.shift) and np.ptp(values) > 1e-9 * np.abs(values).max():
+            raise InputError(tr("SHIFT, {shift:g}, is so large that it swamps the values.").format(shift=self.shift))
+        if count := np.count_nonzero(shifted < 0 if takes_zero else shifted <= 0):
+            message = (
+                tr("{count:,} values are below {bound:g}, but the sqrt transform needs none to be negative.")
+                if takes_zero
+                else tr("{count:,} values are {bound:g} or less, but the {transform} transform needs positive values.")
             )
-            raise InputError(message.format(count=count, transform=self.transform))
-
-    def forward(self, values: np.ndarray) -> np.ndarray:
-        if not self.is_active:
-            return values
-        self.require_positive(values)
-        return np.expm1(self.power * np.log(values)) / self.power if self.power else np.log(values)
-
-    def slope(self, values: np.ndarray) -> np.ndarray:
-        """Carries a small measurement error into the transformed scale."""
-        return values ** (self.power - 1) if self.is_active else np.ones_like(values)
-
-    def _inverse(self, transformed: np.ndarray) -> np.ndarray:
-        if not self.power:
-            return np.exp(transformed)
-        return np.maximum(1 + self.power * transformed, 0) ** (1 / self.power)
-
-    def ceiling(self, largest: float) -> float:
-        """The highest result: Box-Cox can reach infinity, and the log must only stay within a float32."""
-        return largest * (10 if self.transform == "boxcox" else 1e12)
-
-    def _domain(self, ceiling: float) -> tuple[float, float]:
-        return -1 / self.power if self.power > 0 else -np.inf, float(self.forward(np.array([ceiling]))[0])
-
-    def median(self, transformed: np.ndarray, ceiling: float) -> tuple[np.ndarray, int]:
-        """The plain inverse, no higher than `ceiling`, and how many values had to be clamped."""
-        low, high = self._domain(ceiling)
-        clamped = np.count_nonzero((transformed < low) | (transformed > high))
-        return self._inverse(np.clip(transformed, low, high)), int(clamped)
-
-    def moments(self, mean: np.ndarray, variance: np.ndarray, ceiling: float) -> tuple[np.ndarray, np.ndarray]:
-        """The mean and variance in the data's units of a normal variable in the transformed scale.
-
-        The log has closed forms. A Box-Cox mean need not exist, so that normal is cut to ±4σ and the ceiling.
-        """
-        low, high = self._domain(ceiling)
-        mean = np.clip(mean, low, high)
-        if self.transform == "log":
-            variance = np.minimum(variance, 50)  # keeps a wild model within the range of a float32
-            expected = np.exp(mean + variance / 2)
-            return expected, expected**2 * np.expm1(variance)
-        expected, spread = np.empty_like(mean), np.empty_like(mean)
-        for part in slices(len(mean), 4096):
-            centre, sigma = mean[part, None], np.sqrt(variance[part, None])
-            top = np.minimum(high - centre, _SIGMAS * sigma) / np.maximum(sigma, 1e-300)
-            scores = (top - _SIGMAS) / 2 + (top + _SIGMAS) / 2 * _NODES
-            weights = _WEIGHTS * np.exp(-(scores**2) / 2)
-            weights /= weights.sum(1, keepdims=True)
-            values = self._inverse(centre + sigma * scores)
-            expected[part] = np.einsum("pq,pq->p", weights, values)
-            spread[part] = np.einsum("pq,pq->p", weights, (values - expected[part, None]) ** 2)
-        return expected, np.where(variance == 0, 0, spread)
+            advice = tr("Give a SHIFT above {least:g}, use TRANSFORM=auto, or leave them out with EXCLUDE or MISSING.")
+            raise InputError(
+                f"{message} {advice}".format(
+                    count=count, bound=0.0 - self.shift, transform=self.transform, least=0.0 - values.min()
+                )
+            )
 
 
 @dataclass(frozen=True)
-class Values(Transform):
-    """What a method does to the values before and after it estimates. A transform needs positive values.
-
-    Args:
-        transform: none, log or boxcox.
-        boxcox_lambda: empty, the likeliest one.
-        clamp_minimum, clamp_maximum: limits on the estimates, in the data's units.
-
-    Example:
-        >>> Kriging(values=Values("log", clamp_maximum=100)).recipe
-        'kriging TRANSFORM=log CLAMP_MAXIMUM=100'
-    """
+class _Clamps(_Kind):
+    """A base of its own, so that the clamps come before the shift among the arguments of `Values`."""
 
     clamp_minimum: float | None = number(tr("Lowest result"), tr("Lower estimates are raised to this value."))
     clamp_maximum: float | None = number(tr("Highest result"), tr("Higher estimates are lowered to this value."))
+
+
+@dataclass(frozen=True)
+class Values(Transform, _Clamps):
+    """What a method does to the values before and after it estimates.
+
+    Args:
+        transform: none, log, boxcox, sqrt or normal_score; or auto, which chooses none or a shifted log by validation.
+        boxcox_lambda: empty, the likeliest one.
+        clamp_minimum, clamp_maximum: limits on the estimates, in the data's units.
+        shift: added before log and boxcox, which need positive values, and before sqrt, which also takes 0.
+
+    Example:
+        >>> Kriging(values=Values("log", clamp_maximum=100, shift=0.5)).recipe
+        'kriging TRANSFORM=log CLAMP_MAXIMUM=100 SHIFT=0.5'
+    """
 
     def check(self) -> None:
         low, high = self.clamp_minimum, self.clamp_maximum

@@ -9,7 +9,8 @@ points' own variance in proportion to the variogram, so far that it has that mea
 
     K(h) = s² − a·γ(h)        variance = mean(√Dᵢ)² · mean over pairs of (exp(t·K/S²) − 1) / (exp t − 1)
 
-with S² = s² + nugget. t = ln(1 + D/E²) is S² itself for a log, and that of the like lognormal for Box-Cox.
+with S² = s² + nugget. t = ln(1 + D/E²) is S² itself for a log, and that of the like lognormal for the others.
+E is measured from the lowest value that the transform gives; where it has none, t → 0 and the sum is linear in K.
 """
 
 from __future__ import annotations
@@ -50,7 +51,8 @@ class Block(NamedTuple):
         if not variance and threshold is None:
             return Prediction(value, notes=whole.notes)
 
-        t, total = np.log1p((deviation / np.maximum(mean, 1e-300)) ** 2) + 1e-300, error + nugget + 1e-300
+        t = np.log1p((deviation / np.maximum(mean - scale.lowest, 1e-300)) ** 2) + 1e-100
+        total = error + nugget + 1e-300
         fall = np.maximum(error - whole.variance, 0)
         correlation = sum(
             share * np.expm1(t * np.maximum((error - fall * gamma) / total, -1)) for share, gamma in self._lags(places)
@@ -80,8 +82,7 @@ class Block(NamedTuple):
 
 
 def _chance_above(threshold: float, mean: np.ndarray, variance: np.ndarray, scale: Scale) -> np.ndarray:
-    """Takes the block's mean to be normal under the same transform, to second order. For a log that is exact."""
-    known = np.where(mean > 0, mean, scale.origin)
-    t, unit = np.log1p(variance / known**2), known**scale.transform.power
-    centre = scale.forward(known) + (scale.transform.power - 1) / 2 * unit * t
-    return np.where(mean > 0, scale.chance_above(threshold, centre, unit**2 * t), mean * 0)
+    """Takes the block's mean to be normal under the same transform. For a log that is the usual lognormal block."""
+    chance, known = mean * 0 + (threshold < scale.lowest), mean > scale.lowest
+    chance[known] = scale.chance_above(threshold, *scale.normal_with(mean[known], variance[known]))
+    return chance

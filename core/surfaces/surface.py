@@ -26,6 +26,7 @@ from ..support.settings import Settings, group
 from ..support.translation import tr
 from . import notes
 from .estimator import Estimator, Facets
+from .transform_choice import warn_if_skew_matters
 from .variable import Variable
 
 
@@ -170,12 +171,15 @@ class ValueMethod(Method):
     values: Values = group(Values)
 
     def _variable(self, problem: Problem, monitor: Monitor) -> tuple[Method, Variable]:
-        variable = Variable.of(problem, monitor, self.values)
-        return self.but(values=self.values.but(boxcox_lambda=variable.scale.transform.boxcox_lambda)), variable
+        is_modelled = bool({"MODEL", "MEAN"} & self.changed().keys())
+        variable = Variable.of(problem, monitor, self.values.in_effect(monitor, is_modelled))
+        if self.has_variance and not is_modelled and not self.values.is_active:
+            warn_if_skew_matters(problem, monitor)
+        return self.but(values=self.values.but(**vars(variable.scale.transform))), variable
 
     @property
     def learns_from_values(self) -> bool:
-        return self.values.transform == "boxcox" and self.values.boxcox_lambda is None
+        return self.values.is_open
 
     def finish(self, raw: Prediction, surface: Surface, noise: Any = 0.0) -> Prediction:
         raw.estimate, raw.notes[OUTSIDE_DOMAIN] = surface.variable.scale.median(raw.estimate)

@@ -53,28 +53,28 @@ class Range:
     lowest: float = -np.inf
     highest: float = np.inf
     power: float = 1.0  # the correction is added on this Box-Cox scale, from 0 to 1. At 0 it multiplies
+    zero: float = 0.0  # of that scale
 
     def corrected(self, values: np.ndarray, change: np.ndarray) -> np.ndarray:
         if self.power == 1:
             moved = values + change
         elif self.power:
-            moved = np.maximum(_positive(values) ** self.power + self.power * change, 0) ** (1 / self.power)
+            moved = self.zero + np.maximum(self._size(values) ** self.power + self.power * change, 0) ** (1 / self.power)
         else:
-            moved = values * np.exp(np.minimum(change, _LARGEST_EXPONENT))
+            moved = self.zero + (values - self.zero) * np.exp(np.minimum(change, _LARGEST_EXPONENT))
         return np.clip(np.where(change == 0, values, moved), self.lowest, self.highest)
 
     def slope(self, values: np.ndarray) -> np.ndarray:
-        return _positive(values) ** (1 - self.power)
+        return self._size(values) ** (1 - self.power)
 
     def change(self, values: np.ndarray, wanted: np.ndarray) -> np.ndarray:
         if self.power == 1:
             return wanted - values
-        values, wanted = _positive(values), _positive(wanted)
+        values, wanted = self._size(values), self._size(wanted)
         return (wanted**self.power - values**self.power) / self.power if self.power else np.log(wanted) - np.log(values)
 
-
-def _positive(values: np.ndarray) -> np.ndarray:
-    return np.maximum(values, 1e-300)
+    def _size(self, values: np.ndarray) -> np.ndarray:
+        return np.maximum(values - self.zero, 1e-300)
 
 
 def _root_mean_square(values: np.ndarray) -> float:

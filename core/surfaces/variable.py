@@ -4,11 +4,14 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from ..data.normal_scores import NormalScores
 from ..data.scale import Scale
 from ..data.transforms import Transform
+from ..geometry.declustering import declustering_weights
 from ..lines.problem import Problem
 from ..support.arguments import require_finite
 from ..support.monitor import Monitor
+from .transform_choice import choose_transform
 
 
 class Variable(NamedTuple):
@@ -21,14 +24,16 @@ class Variable(NamedTuple):
     def of(
         cls, problem: Problem, monitor: Monitor, transform: Transform | None = None, threshold: float | None = None
     ) -> Variable:
-        transform, samples, lines = transform or Transform(), problem.samples, problem.breaklines
+        samples, lines = problem.samples, problem.breaklines
         require_finite(samples.errors, samples.covariates)
-        scale = Scale.for_values(problem.all_values, transform, threshold, monitor)
-        if scale.is_identity:
-            return cls(problem, problem)
+        transform = (transform or Transform()).in_effect(monitor)
+        scale = _scale_for(problem, transform, monitor) if transform.is_active else Scale(threshold=threshold)
         second = samples.second_values
-        if second is not None and threshold is None:
-            second = Scale.for_values(second, transform, None, monitor).forward(second)
+        if second is not None and transform.is_active:
+            other = problem.but(samples=samples.but(values=second, censoring=None), breaklines=None)
+            second = _scale_for(other, transform, monitor).forward(second)
+        if scale.is_identity and second is samples.second_values:
+            return cls(problem, problem)
         samples = samples.but(
             values=scale.forward(samples.values),
             errors=scale.forward_errors(samples.values, samples.errors),
@@ -39,3 +44,13 @@ class Variable(NamedTuple):
     @property
     def scale(self) -> Scale:
         return self.analysed.scale
+
+
+def _scale_for(problem: Problem, transform: Transform, monitor: Monitor) -> Scale:
+    samples, values = problem.samples, problem.all_values
+    if transform.transform == "auto":
+        transform = choose_transform(problem, monitor)
+    if transform.transform == "normal_score":
+        weights, extremes = declustering_weights(problem.layout), (float(values.min()), float(values.max()))
+        return Scale(transform, None, NormalScores.of(samples.values, weights, samples.censoring, extremes))
+    return Scale.of_power(values, transform, monitor) if transform.is_active else Scale()

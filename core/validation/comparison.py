@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..data.transforms import Values
+from ..data.transforms import Values, skewness
 from ..lines.problem import Problem
 from ..methods import METHODS, Kriging
 from ..support.errors import InputError
@@ -18,7 +18,6 @@ from ..support.libraries import special
 from ..support.monitor import Monitor, quiet
 from ..support.translation import tr
 from ..surfaces.surface import Method, ValueMethod
-from ..variography.exploration import skewness
 from .scheme import Trial
 from .scores import Validation
 from .validate import validate

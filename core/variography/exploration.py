@@ -1,7 +1,5 @@
 """What the samples are like, before any map is made.
 
-- Cell declustering: a sample weighs 1/(samples in its square × occupied squares), averaged over five origins, as in
-  Deutsch (1989), DECLUS, Computers & Geosciences 15. The square's side is not searched for but set by the spacing.
 - Spatial outliers: |z − m| > 4 × 1.4826 × s, with m the median of the 8 nearest other samples. s is the larger of
   their median absolute deviation and the median of |z − m| over all samples. Skewed values are transformed first.
 - Proportional effect: the correlation of mean and standard deviation over square windows.
@@ -16,9 +14,10 @@ import numpy as np
 from ..data.drift import Drift
 from ..data.grid import round_size
 from ..data.scale import Scale
-from ..data.transforms import Transform, likeliest_lambda
+from ..data.transforms import Transform, excess_kurtosis, likeliest_lambda, skewness
+from ..geometry.declustering import declustering_cell, declustering_weights, squares
 from ..geometry.ordering import probes
-from ..geometry.vectors import bounds, diagonal
+from ..geometry.vectors import diagonal
 from ..lines.problem import Problem
 from ..support.monitor import checkpoint, quiet
 from ..support.ragged import slices
@@ -28,18 +27,6 @@ from ..support.translation import tr
 _OUTLIER_NEIGHBOURS = 8
 _OUTLIER_SCORE = 4.0
 _FEWEST_IN_A_WINDOW = 5
-
-
-def _standard_moment(values: np.ndarray, order: int) -> float:
-    return float(np.mean(((values - values.mean()) / values.std()) ** order))
-
-
-def skewness(values: np.ndarray) -> float:
-    return _standard_moment(values, 3) if np.ptp(values) else 0.0
-
-
-def excess_kurtosis(values: np.ndarray) -> float:
-    return _standard_moment(values, 4) - 3 if np.ptp(values) else 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,16 +133,14 @@ class Explorer(Settings):
         size = diagonal(xy) or 1.0
         power = likeliest_lambda(values) if values.min() > 0 else None
         transformed = (
-            None
-            if power is None
-            else Scale.for_values(values, Transform("boxcox", power), None, quiet()).forward(values)
+            None if power is None else Scale.of_power(values, Transform("boxcox", power), quiet()).forward(values)
         )
         spacing = tree.query(probes(xy, 20_000), [2])[0][:, 0] if len(xy) > 1 else np.array([size])
-        cell = max(2 * problem.layout.gap_radius, float(np.median(spacing)))
+        cell = declustering_cell(problem.layout)
         plane = values - Drift(1).residuals(xy, None, values)
         slope = np.linalg.lstsq(xy - xy.mean(0), values - values.mean(), rcond=None)[0]
         window = self.window or round_size(max(size / 25, size * np.sqrt(5 / len(xy))))
-        square = _squares(xy, window, 0)
+        square = squares(xy, window, 0)
         counts = np.bincount(square)
         means = np.bincount(square, values) / counts
         variances = np.bincount(square, (values - means[square]) ** 2) / np.maximum(counts - 1, 1)
@@ -170,7 +155,7 @@ class Explorer(Settings):
             problem.layout.is_along_lines,
             problem.layout.is_clustered,
             cell,
-            _declustering_weights(xy, cell),
+            declustering_weights(problem.layout),
             float(np.degrees(np.arctan2(slope[1], slope[0])) % 360),
             float(plane.var() / values.var()) if np.ptp(values) else 0.0,
             window,
@@ -178,22 +163,6 @@ class Explorer(Settings):
             variances[counts >= _FEWEST_IN_A_WINDOW],
             _spatial_outliers(problem, symmetric),
         )
-
-
-def _squares(xy: np.ndarray, side: float, shift: float) -> np.ndarray:
-    cells = np.floor((xy - bounds(xy)[0]) / side + shift)
-    return np.unique(cells[:, 0] * (cells[:, 1].max() + 1) + cells[:, 1], return_inverse=True)[1]
-
-
-def _declustering_weights(xy: np.ndarray, side: float) -> np.ndarray:
-    """Each occupied square has the same weight in all. Several origins even out the squares' borders."""
-    weights = np.zeros(len(xy))
-    for shift in np.arange(0.1, 1, 0.2):
-        checkpoint()
-        square = _squares(xy, side, shift)
-        counts = np.bincount(square)
-        weights += 1 / (counts[square] * len(counts))
-    return weights / weights.mean()
 
 
 def _spatial_outliers(problem: Problem, values: np.ndarray) -> np.ndarray:
