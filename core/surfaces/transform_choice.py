@@ -3,7 +3,8 @@
 A spread of the samples is kriged, each from its nearest others, under a small table of variograms. The weights do not
 depend on the values, so one set of solves serves every transform. A transform takes the variogram that suits it best,
 and is scored by the log of the density, in the data's units, that it gave to each sample. A bound scores the log of
-its chance. Source: Gneiting and Raftery (2007), Strictly proper scoring rules, prediction, and estimation, JASA 102.
+its chance. Samples count by the area that they stand for, since the choice is for the map.
+Source: Gneiting and Raftery (2007), Strictly proper scoring rules, prediction, and estimation, JASA 102.
 
 The best of many scores is partly luck, so the plainest transform is taken that is not clearly worse: none; then the
 log with no shift, which alone keeps a positive quantity positive; then the shifted logs from the mildest on. Clearly
@@ -23,6 +24,7 @@ from ..support.monitor import Monitor, checkpoint
 from ..support.translation import tr
 
 _FEWEST, _MOST_TRIED, _NEIGHBOURS = 10, 400, 14
+_AREA_NEIGHBOURS = 6
 _RANGES = 1.0, 4.0, 16.0  # as multiples of the usual distance to those neighbours
 _NUGGETS = 0.01, 0.25, 1.0, 8.0  # as multiples of γ at that distance
 # How far −SHIFT lies below the lowest value, as multiples of how far the median lies above that.
@@ -36,6 +38,7 @@ class _Trials(NamedTuple):
     near: np.ndarray  # [tried, neighbour]
     weights: np.ndarray  # [variogram, tried, neighbour]
     deviations: np.ndarray  # [variogram, tried], up to a factor
+    areas: np.ndarray  # that each sample tried stands for, with a mean of 1
 
 
 def choose_transform(problem: Problem, monitor: Monitor) -> Transform:
@@ -114,7 +117,9 @@ def _trials(problem: Problem, censoring: np.ndarray) -> _Trials:
             variances.append(1 / column[:, 0])
     rows, index = np.unique(members, return_inverse=True)
     index = index.reshape(members.shape)
-    return _Trials(rows, index[:, 0], index[:, 1:], np.array(weights), np.sqrt(variances))
+    areas = np.mean(distances[:, 1 : 1 + _AREA_NEIGHBOURS] ** 2, 1)
+    areas = np.minimum(areas, np.quantile(areas, 0.75))  # a few remote samples must not decide
+    return _Trials(rows, index[:, 0], index[:, 1:], np.array(weights), np.sqrt(variances), areas / areas.mean())
 
 
 def _log_scores(
@@ -133,8 +138,8 @@ def _log_scores(
     stand_ins = np.where(np.isfinite(stand_ins), stand_ins, forward(values))
     estimates = np.einsum("vtn,tn->vt", trials.weights, stand_ins[trials.near])
     misses = (stand_ins[trials.tried] - estimates) / trials.deviations
-    sills = np.mean(misses**2, 1) + 1e-300
-    best = np.argmin(np.log(sills) + 2 * np.log(trials.deviations).mean(1))
+    sills = np.mean(trials.areas * misses**2, 1) + 1e-300
+    best = np.argmin(np.log(sills) + 2 * np.mean(trials.areas * np.log(trials.deviations), 1))
     # [sill, tried]. Stand-ins vary less than the values that they hide, so larger sills are tried too.
     sigma = np.sqrt(sills[best]) * np.geomspace(1, 3, 12)[:, None] * trials.deviations[best]
     u = (forward(own) - estimates[best]) / sigma
@@ -142,5 +147,5 @@ def _log_scores(
     zero = forward(np.where(is_above_zero[trials.tried], 0.0, -np.inf))
     upper, lower = special.log_ndtr(u), special.log_ndtr((zero - estimates[best]) / sigma)
     between = upper + np.log(np.maximum(-np.expm1(lower - upper), 1e-300))
-    scores = np.where(side < 0, between, np.where(side > 0, special.log_ndtr(-u), scores))
+    scores = trials.areas * np.where(side < 0, between, np.where(side > 0, special.log_ndtr(-u), scores))
     return scores[np.argmax(scores.sum(1))]
