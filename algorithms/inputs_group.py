@@ -20,7 +20,7 @@ from ..reports.look import Look
 from .form import KINDS, LINES, Form
 from .parameters import Parameters
 
-_FIELDS = ("FIELD", "X_FIELD", "Y_FIELD", "FIELD_2", "ERROR_FIELD", "GROUP_FIELD")
+_FIELDS = ("FIELD", "X_FIELD", "Y_FIELD", "FIELD_2", "ERROR_FIELD", "GROUP_FIELD", "CENSORED_FIELD")
 
 
 def declare_samples(form: Form) -> None:
@@ -41,6 +41,11 @@ def declare_reading(form: Form) -> None:
     )
     form.add(exclude, tr("An expression. Features for which it is true are left out."), advanced=True)
     form.settings(Reading)
+    help = tr(
+        "Marks the rows whose value is a limit: 1, true, yes, <, U or ND for below it, and > for above. They count "
+        "as BELOW_LIMIT says, and as censored if that is skip."
+    )
+    form.field("CENSORED_FIELD", tr("Non-detect field"), help)
     form.settings(Merging)
 
 
@@ -70,16 +75,16 @@ def declare_second_field(form: Form) -> None:
     form.field("FIELD_2", tr("Second field"), tr("The other variable of a cross measure."))
 
 
-def read_inputs(parameters: Parameters, threshold: float | None = None) -> Inputs:
+def read_inputs(parameters: Parameters, threshold: float | None = None, takes_bounds: bool = False) -> Inputs:
+    """Unless the run `takes_bounds`, BELOW_LIMIT=censored gives it half of each limit."""
     source = parameters.source("INPUT")
     if source is None:
         raise InputError(tr("INPUT is needed: the layer or table of samples."))
     fields = {name: text for name in _FIELDS if (text := parameters.text(name))}
+    reading, crs = parameters.settings(Reading), parameters.crs("TABLE_CRS")
     inputs = Inputs(
         source,
-        Request(
-            fields, parameters.settings(Reading), parameters.crs("TABLE_CRS"), parameters.text("EXCLUDE"), threshold
-        ),
+        Request(fields, reading, crs, parameters.text("EXCLUDE"), threshold, takes_bounds),
         parameters.context.transformContext(),
         parameters.settings(Merging),
         parameters.source("FAULTS"),

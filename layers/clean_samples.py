@@ -16,12 +16,18 @@ from ..core.support.monitor import Monitor
 from ..core.support.number_text import parse_number_list
 from ..core.support.settings import Settings, choice, group, text
 from ..core.support.translation import tr
+from .non_detects import RULES, count_bounds, quoted
 from .plane import Crs, Plane, crs_name
-from .raw_rows import Attributes, RawRows, find_coordinates, read_raw_rows, text_table
-from .sample_checks import far_from_bulk, warn_of_codes, warn_of_degrees, warn_of_stray_positions, warn_of_wild_value
+from .raw_rows import CENSORED, Attributes, RawRows, find_coordinates, read_raw_rows, text_table
+from .sample_checks import (
+    far_from_bulk,
+    warn_of_codes,
+    warn_of_degrees,
+    warn_of_reversed_marks,
+    warn_of_stray_positions,
+    warn_of_wild_value,
+)
 from .source import Source
-
-_LIMIT_FACTORS = {"skip": np.nan, "half": 0.5, "limit": 1.0, "zero": 0.0}
 
 
 @dataclass(frozen=True)
@@ -45,21 +51,25 @@ class NumberReading(Settings):
 class Reading(Settings):
     below_limit: str = choice(
         tr("Values below a detection limit"),
-        tr("What a text such as <0.5 counts as: nothing, half the limit, the limit, or 0."),
-        list(_LIMIT_FACTORS),
+        tr(
+            "What a text such as <0.5 counts as: nothing, half the limit, the limit, or 0. With censored, kriging "
+            "takes it as anywhere below 0.5, and >1000 as anywhere above; other methods take half the limit."
+        ),
+        RULES,
     )
     numbers: NumberReading = group(NumberReading)
 
 
 @dataclass(frozen=True)
 class Request:
-    """`fields` maps FIELD, X_FIELD, Y_FIELD, FIELD_2, ERROR_FIELD and GROUP_FIELD to the names given for them."""
+    """`fields` maps FIELD, X_FIELD, Y_FIELD, FIELD_2, ERROR_FIELD, GROUP_FIELD and CENSORED_FIELD to their names."""
 
     fields: Mapping[str, str]
     reading: Reading = field(default_factory=Reading)
     table_crs: Crs = field(default_factory=Crs)
     exclude: str | None = None
     threshold: float | None = None  # of an indicator: a limit at or below it settles the answer
+    takes_bounds: bool = False  # whether the samples may have `censoring`
 
 
 @dataclass(frozen=True)
@@ -85,6 +95,8 @@ def read_clean_samples(
     rows = read_raw_rows(source, table, fields, request.exclude, request.reading.numbers.decimal_mark, monitor)
     for doubt in filter(None, (numbers.doubt for numbers in rows.numbers.values())):
         monitor.warn(doubt)
+    if CENSORED in fields:
+        warn_of_reversed_marks(fields[CENSORED], monitor)
     samples, read = _usable(rows, request, monitor)
     value_name = fields.get("FIELD", "Z")
     crs = source.crs
@@ -163,7 +175,10 @@ def _checked_fields(source: Source, table: Table | None, request: Request, monit
 
 def _usable(rows: RawRows, request: Request, monitor: Monitor) -> tuple[Samples, int]:
     """Also returns how many there were before any was left out."""
-    codes, reasons = request.reading.numbers.codes, []
+    codes, rule, reasons = request.reading.numbers.codes, request.reading.below_limit, []
+    if rows.sides is not None and rule == "skip":  # the default, and nobody marks rows to lose them
+        rule = "censored"
+        monitor.info(tr("With CENSORED_FIELD, BELOW_LIMIT=skip counts as censored. EXCLUDE leaves rows out."))
 
     def per_vertex(values: np.ndarray) -> np.ndarray:
         return values if rows.owners is None else values[rows.owners]
@@ -178,44 +193,34 @@ def _usable(rows: RawRows, request: Request, monitor: Monitor) -> tuple[Samples,
         count = np.count_nonzero(unusable & keep)
         keep[unusable] = False
         if count:
-            quoted = " ({})".format(", ".join(f"“{example}”" for example in examples)) if examples else ""
+            shown = f" ({quoted(examples)})" if examples else ""
             message = tr("Skipped {count:,} samples {reason}").format(count=count, reason=reason)
-            reasons.append((f"{message}{quoted}.{advice}", bool(examples)))
+            reasons.append((f"{message}{shown}.{advice}", bool(examples)))
 
-    def measured(numbers: Numbers) -> np.ndarray:
-        values, limits = numbers.values, numbers.below_limit
-        skip(
-            per_vertex(np.isin(np.arange(len(values)), numbers.unreadable)),
-            tr("whose value is not a number"),
-            numbers.unreadable_examples,
-        )
+    def measured(numbers: Numbers, marks: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray | None]:
+        """Also returns their censoring."""
+        sides, is_text = np.zeros(len(numbers.values), np.int8), np.zeros(len(numbers.values), bool)
+        sides[numbers.below_limit], sides[numbers.above_limit], is_text[numbers.unreadable] = -1, 1, True
+        skip(per_vertex(is_text), tr("whose value is not a number"), numbers.unreadable_examples)
         if numbers.flagged:
             message = tr("Took {count:,} flagged values for their numbers ({examples}).")
-            examples = ", ".join(f"“{example}”" for example in numbers.flagged_examples)
-            reasons.append((message.format(count=numbers.flagged, examples=examples), True))
-        if len(limits):
-            stated = values[limits][np.isfinite(values[limits])]  # a bare ND has the lowest of them
-            lowest = stated.min() if len(stated) else 0.0 if request.reading.below_limit == "zero" else np.nan
-            if 0 < len(stated) < len(limits) and request.reading.below_limit in ("half", "limit"):
-                message = tr("{count:,} non-detects state no limit, and are given the lowest of the others: {limit:g}.")
-                reasons.append((message.format(count=len(limits) - len(stated), limit=lowest), True))
-            values[limits] = np.where(np.isfinite(values[limits]), values[limits], lowest)
-            counted = values[limits] * _LIMIT_FACTORS[request.reading.below_limit]
-            if request.threshold is not None:
-                counted = np.where(values[limits] <= request.threshold, values[limits], counted)
-            values[limits] = counted
-            bias = " " + tr("Without them the map is biased high. Set BELOW_LIMIT to count them.")
-            if not len(stated):
-                bias = " " + tr(
-                    "Without them the map is biased high. Write their limit, as in <0.5, or set BELOW_LIMIT=zero."
-                )
-            below = np.isin(np.arange(len(values)), limits[np.isnan(counted)])
-            skip(per_vertex(below), tr("below a detection limit"), numbers.limit_examples, bias)
-            if np.isfinite(counted).any():
-                monitor.info(
-                    tr("Counted {count:,} values below a detection limit.").format(count=np.isfinite(counted).sum())
-                )
-        return present(per_vertex(values))
+            reasons.append((message.format(count=numbers.flagged, examples=quoted(numbers.flagged_examples)), True))
+        sides = per_vertex(sides if marks is None else np.where(sides == 0, marks, sides))
+        return counted(per_vertex(numbers.values), sides, numbers)
+
+    def counted(values: np.ndarray, sides: np.ndarray, numbers: Numbers) -> tuple[np.ndarray, np.ndarray | None]:
+        sides = sides * (keep & ~is_missing(values, codes))
+        if not sides.any():
+            return present(values), None
+        found = count_bounds(values, sides, rule, request.takes_bounds, request.threshold, numbers.above_examples)
+        reasons.extend(found.notes)
+        skip(
+            np.isnan(found.values) & (sides < 0),
+            tr("below a detection limit"),
+            numbers.limit_examples or ["<"],
+            found.advice,
+        )
+        return present(found.values), found.censoring
 
     def present(values: np.ndarray) -> np.ndarray:
         skip(~np.isfinite(values), tr("with no value"))
@@ -233,16 +238,16 @@ def _usable(rows: RawRows, request: Request, monitor: Monitor) -> tuple[Samples,
         is_code = is_missing(xy, codes)
         is_code[keep] &= far_from_bulk(xy[keep])
         skip(is_code[:, 0] | is_code[:, 1], tr("with a missing-value code for a position"))
-    values = (
-        measured(rows.numbers["FIELD"])
-        if "FIELD" in rows.numbers or rows.vertices is None
-        else present(rows.vertices[:, 2].copy())
-    )
-    samples = Samples(
-        xy, values, ids=per_vertex(rows.ids), groups=None if rows.groups is None else per_vertex(rows.groups)
-    )
+    if "FIELD" in rows.numbers or rows.vertices is None:
+        values, censoring = measured(rows.numbers["FIELD"], rows.sides)
+    else:
+        values = rows.vertices[:, 2].copy()
+        sides = np.zeros(len(values), np.int8) if rows.sides is None else per_vertex(rows.sides)
+        values, censoring = counted(values, sides, Numbers.plain(values))
+    groups = None if rows.groups is None else per_vertex(rows.groups)
+    samples = Samples(xy, values, ids=per_vertex(rows.ids), groups=groups, censoring=censoring)
     if "FIELD_2" in rows.numbers:
-        samples = samples.but(second_values=measured(rows.numbers["FIELD_2"]))
+        samples = samples.but(second_values=measured(rows.numbers["FIELD_2"])[0])
     if "ERROR_FIELD" in rows.numbers:
         given = rows.numbers["ERROR_FIELD"]
         errors = np.where(np.isnan(given.values) | is_missing(given.values, codes), 0, given.values)
@@ -262,4 +267,4 @@ def _usable(rows: RawRows, request: Request, monitor: Monitor) -> tuple[Samples,
         raise InputError(tr("There is no usable sample. {problem}").format(problem=problem))
     for reason, is_surprising in reasons:
         (monitor.warn if is_surprising else monitor.info)(reason)
-    return samples if keep.all() else samples.take(keep), len(keep) + rows.excluded
+    return (samples if keep.all() else samples.take(keep)).without_idle_censoring(), len(keep) + rows.excluded

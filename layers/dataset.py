@@ -151,7 +151,9 @@ class Dataset:
             tr("Merged or thinned away"): f"{self.usable_count - len(self.samples):,}",
             tr("Samples used"): f"{len(self.samples):,}",
         }
+        censoring = self.samples.censoring
         more = {
+            tr("Bounds among them"): 0 if censoring is None else np.count_nonzero(censoring),
             tr("Faults"): len(self.lines.faults),
             tr("Breaklines"): len(self.lines.breaklines),
             tr("Centreline parts"): len(self.lines.centreline),

@@ -15,7 +15,7 @@ from osgeo import ogr
 from qgis.core import QgsFeature, QgsFeatureRequest, QgsFields, QgsWkbTypes
 
 from ..core.formats.axes import find_axes
-from ..core.formats.numbers import NumberColumn, Numbers, finish_columns
+from ..core.formats.numbers import NumberColumn, Numbers, finish_columns, read_sides
 from ..core.formats.table import Table
 from ..core.support.errors import InputError
 from ..core.support.monitor import Monitor, checkpoint
@@ -30,7 +30,8 @@ from .workbooks import WORKBOOK_SUFFIXES, open_table
 
 # The fields of the layer, and the attributes of the features with these ids.
 Attributes = Callable[[np.ndarray], tuple[QgsFields, Iterable[Sequence[Any]]]]
-GROUP = "GROUP_FIELD"
+GROUP, CENSORED = "GROUP_FIELD", "CENSORED_FIELD"
+_LABELS = GROUP, CENSORED  # these hold text, not numbers
 _COORDINATES = "X_FIELD", "Y_FIELD"
 _ROWS_AT_ONCE = 50_000
 _STREAMED_FORMATS = (".gpkg", ".shp", ".fgb")
@@ -47,6 +48,7 @@ class RawRows:
     owners: np.ndarray | None = None  # each vertex's row; None when they are one to one
     groups: np.ndarray | None = None
     excluded: int = 0
+    sides: np.ndarray | None = None  # from CENSORED_FIELD, as `Samples.censoring`
 
 
 def text_table(source: Source, fields: Iterable[str] = ()) -> Table | None:
@@ -97,12 +99,12 @@ def read_raw_rows(
             raise InputError(f"{error} " + tr("The importtable algorithm shows how the file is read.")) from None
     indexes = {parameter: source.index_of(name, parameter) for parameter, name in fields.items()}
     for parameter, index in indexes.items():
-        if parameter != GROUP and source.fields[index].isDateOrTime():
+        if parameter not in _LABELS and source.fields[index].isDateOrTime():
             message = tr(
                 "{parameter} is “{name}”, which holds dates or times. Make a number of them first, such as days."
             )
             raise InputError(message.format(parameter=parameter, name=fields[parameter]))
-    if is_whole and not exclude and not {GROUP, "X_FIELD"} & set(fields):
+    if is_whole and not exclude and not {*_LABELS, "X_FIELD"} & set(fields):
         with contextlib.suppress(UnicodeError, RuntimeError, KeyError):  # such as names in a legacy code page
             if (streamed := _streamed(source, indexes)) is not None:
                 return streamed
@@ -144,9 +146,9 @@ def _from_text(
     table: Table, source: Source, fields: Mapping[str, str], exclude: str | None, mark: str, monitor: Monitor
 ) -> RawRows:
     columns = {parameter: _column_of(table, source, parameter, given) for parameter, given in fields.items()}
-    readers = {p: table.reader(column, mark, p in _COORDINATES) for p, column in columns.items() if p != GROUP}
+    readers = {p: table.reader(column, mark, p in _COORDINATES) for p, column in columns.items() if p not in _LABELS}
     is_out = None if not exclude else _excluded_rows(table, source, exclude, mark, monitor)
-    labels: list[str] = []
+    labels: dict[str, list[str]] = {parameter: [] for parameter in _LABELS if parameter in columns}
     count = 0
     for chunk in log_layout(table, monitor, always=bool(table.sheet) or not _same_names(table, source)):
         rows = slice(count, count := count + len(chunk[0]))
@@ -154,8 +156,8 @@ def _from_text(
             chunk = [list(itertools.compress(cells, ~is_out[rows])) for cells in chunk]
         for parameter, reader in readers.items():
             reader.add(chunk[columns[parameter]])
-        if GROUP in columns:
-            labels += map(str.strip, chunk[columns[GROUP]])
+        for parameter, texts in labels.items():
+            texts.extend(map(str.strip, chunk[columns[parameter]]))
     numbers = dict(zip(readers, finish_columns(list(readers.values()))))
 
     def attributes(ids: np.ndarray) -> tuple[QgsFields, Iterable[Sequence[Any]]]:
@@ -164,8 +166,9 @@ def _from_text(
         return typed, [every[row] for row in ids - 1]
 
     ids = 1 + (np.arange(count) if is_out is None else np.flatnonzero(~is_out))
-    groups = _numbered(labels) if GROUP in columns else None
-    return RawRows(ids, numbers, attributes, groups=groups, excluded=count - len(ids))
+    groups = _numbered(labels[GROUP]) if GROUP in labels else None
+    sides = read_sides(labels[CENSORED]) if CENSORED in labels else None
+    return RawRows(ids, numbers, attributes, groups=groups, excluded=count - len(ids), sides=sides)
 
 
 def _excluded_rows(table: Table, source: Source, exclude: str, mark: str, monitor: Monitor) -> np.ndarray:
@@ -236,7 +239,7 @@ def _feature_by_feature(
     readers = {
         p: NumberColumn(source.fields[index].name(), mark, None, p in _COORDINATES)
         for p, index in indexes.items()
-        if p != GROUP
+        if p not in _LABELS
     }
     cells: dict[str, list[Any]] = {parameter: [] for parameter in indexes}
     ids, owners, vertices, excluded = array.array("q"), array.array("q"), array.array("d"), 0
@@ -269,6 +272,7 @@ def _feature_by_feature(
         np.array(owners) if has_geometry else None,
         _numbered([str(plain(label)) for label in cells[GROUP]]) if GROUP in cells else None,
         excluded,
+        read_sides([str(plain(mark)) for mark in cells[CENSORED]]) if CENSORED in cells else None,
     )
 
 

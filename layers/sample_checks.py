@@ -92,6 +92,17 @@ def warn_of_codes(values: np.ndarray, monitor: Monitor) -> None:
             monitor.warn(message.format(value=extreme, count=count))
 
 
+def warn_of_reversed_marks(name: str, monitor: Monitor) -> None:
+    """Laboratories' databases often mark the rows that were detected."""
+    folded = name.casefold()
+    if "detect" in folded and not re.search("no|un|below|less|lim", folded):
+        message = tr(
+            "CENSORED_FIELD is “{name}”, and its 1, true or yes is read as NOT detected. If it means detected, make a "
+            "field that says the opposite."
+        )
+        monitor.warn(message.format(name=name))
+
+
 def warn_of_series(samples: Samples, merged: int, attributes: Attributes, value_name: str, monitor: Monitor) -> None:
     """Rows at one place that differ in a depth or a date are no duplicates. `merged` is how many there were."""
     if not merged or (len(samples) > _ALWAYS_COMPARED_UP_TO and merged < len(samples) / 10):

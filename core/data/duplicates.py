@@ -27,7 +27,8 @@ class Merging(Settings):
     """Joins samples that coincide or lie close, which a fit would refuse. `apply` does it.
 
     Args:
-        duplicates: the rule, such as average, first, maximum or drop. Among samples with errors, exact ones win.
+        duplicates: the rule, such as average, first, maximum, majority or drop. Among samples with errors, exact ones
+            win. Bounds on one side merge into a bound. Beside a measured value, a non-detect counts as half its limit.
         x_tolerance, y_tolerance: samples this close count as one.
         thin: keeps one sample for each square of this side.
 
@@ -38,8 +39,11 @@ class Merging(Settings):
 
     duplicates: str = choice(
         tr("Duplicates"),
-        tr("What becomes of samples at one place. drop leaves all of them out."),
-        ["average", *_PICKING_RULES, "median", "midrange", "sum", "drop"],
+        tr(
+            "What becomes of samples at one place. drop leaves all of them out. majority keeps the commonest value, "
+            "and the lowest of several."
+        ),
+        ["average", *_PICKING_RULES, "median", "midrange", "sum", "drop", "majority"],
     )
     x_tolerance: float = number(tr("X tolerance"), tr("Samples this close in x count as duplicates."), 0, minimum=0)
     y_tolerance: float = number(tr("Y tolerance"), tr("Samples this close in y count as duplicates."), 0, minimum=0)
@@ -62,7 +66,7 @@ class Merging(Settings):
         if self.x_tolerance or self.y_tolerance:
             leaders = _within_tolerance(samples.xy, np.array([self.x_tolerance, self.y_tolerance]))
             leaders = _parted_by_faults(samples.xy, leaders, separated)
-        merged = _merge(samples, leaders, self.duplicates)
+        merged = _merge(samples, leaders, self.duplicates, monitor)
         if len(merged) < len(samples):
             message = (
                 tr("Dropped {count:,} duplicate samples.")
@@ -72,12 +76,12 @@ class Merging(Settings):
             monitor.info(message.format(count=len(samples) - len(merged), rule=self.duplicates))
         if self.thin and len(merged):
             leaders = _parted_by_faults(merged.xy, _coincident(np.floor(merged.xy / self.thin)), separated)
-            before, merged = len(merged), _merge(merged, leaders, self.duplicates)
+            before, merged = len(merged), _merge(merged, leaders, self.duplicates, monitor)
             message = tr("Thinning merged {before:,} samples into {after:,} ({rule}).")
             monitor.info(message.format(before=before, after=len(merged), rule=self.duplicates))
         if not len(merged):
             raise InputError(tr("There is no usable sample: DUPLICATES is drop, and every sample has a duplicate."))
-        return merged
+        return merged.without_idle_censoring()
 
 
 def _coincident(xy: np.ndarray) -> np.ndarray:
@@ -125,22 +129,28 @@ def _parted_by_faults(xy: np.ndarray, leaders: np.ndarray, separated: Separated 
     return leaders
 
 
-def _merge(samples: Samples, leaders: np.ndarray, rule: str) -> Samples:
+def _merge(samples: Samples, leaders: np.ndarray, rule: str, monitor: Monitor) -> Samples:
     crowded = np.bincount(leaders)[leaders] > 1
     if not crowded.any():
         return samples
     if rule == "drop":
         return samples.take(~crowded)
     rows = np.flatnonzero(crowded)
-    if samples.errors is not None:  # an exact sample wins
+    sides = np.zeros(len(samples), np.int8) if samples.censoring is None else samples.censoring
+    if samples.errors is not None:  # an exact measurement wins
         exact = samples.errors[rows] == 0
-        rows = rows[exact | ~np.isin(leaders[rows], leaders[rows[exact]])]
+        rows = rows[exact | ~np.isin(leaders[rows], leaders[rows[exact & (sides[rows] == 0)]])]
     by_row = rule in ("first", "last")
-    keys = (rows,) if by_row else (samples.xy[rows, 1], samples.xy[rows, 0], samples.values[rows])
+    keys = (rows,) if by_row else (samples.xy[rows, 1], samples.xy[rows, 0], sides[rows], samples.values[rows])
     rows = rows[np.lexsort((*keys, leaders[rows]))]
     starts = run_starts(leaders[rows])
     members = samples.take(rows)
-    merged = _reduce(members, starts, rule)
+    if rule == "majority":
+        merged = members.take(_commonest(members.values, sides[rows], starts))
+    elif members.censoring is None or rule in _PICKING_RULES:
+        merged = _reduce(members, starts, rule)
+    else:
+        merged = _reduce_with_bounds(members, starts, rule, monitor)
 
     slots = np.minimum.reduceat(rows, starts)
     crowded[slots] = False
@@ -150,6 +160,44 @@ def _merge(samples: Samples, leaders: np.ndarray, rule: str) -> Samples:
         if array is not None:
             getattr(result, name)[positions] = array
     return result
+
+
+def _commonest(values: np.ndarray, sides: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """The first row of the longest stretch of equals in each run, which is sorted."""
+    is_new = np.concatenate([[True], (np.diff(values) != 0) | (np.diff(sides) != 0)])
+    is_new[starts] = True
+    firsts = np.flatnonzero(is_new)
+    runs = np.searchsorted(starts, firsts, "right")
+    return firsts[np.lexsort((firsts, -np.diff(firsts, append=len(values)), runs))[run_starts(runs)]]
+
+
+def _reduce_with_bounds(members: Samples, starts: np.ndarray, rule: str, monitor: Monitor) -> Samples:
+    """Every rule rises with each member, so the rule of the limits bounds that of the values, if all lie on one side.
+
+    A median is also a bound where bounds on one side fill its middle and all that lies beyond.
+    """
+    sides, counts = np.asarray(members.censoring), np.diff(starts, append=len(members))
+    run, is_measured = np.repeat(np.arange(len(starts)), counts), sides == 0
+    total = np.add.reduceat(sides.astype(int), starts)
+    side = np.sign(total) * (np.abs(total) == counts)
+    if rule == "median":
+        for each, edge in ((-1, starts + counts // 2), (1, starts + (counts - 1) // 2)):
+            is_other = (sides != each) & (each * (np.arange(len(run)) - edge[run]) >= 0)
+            side[~np.logical_or.reduceat(is_other, starts)] = each
+    is_mixed = (side == 0)[run] & ~is_measured
+    # A limit beyond all that was measured beside it, as in “<10” and 0.3, adds nothing.
+    lowest = np.minimum.reduceat(np.where(is_measured, members.values, np.inf), starts)[run]
+    highest = np.maximum.reduceat(np.where(is_measured, members.values, -np.inf), starts)[run]
+    is_idle = is_mixed & (lowest <= highest) & np.where(sides < 0, members.values > highest, members.values < lowest)
+    is_idle &= rule != "sum"
+    if is_mixed.any():
+        message = tr(
+            "{count:,} bounds were merged with other values: a non-detect as half its limit, and a value above a "
+            "limit as that limit. Of them, {idle:,} were left out, since the measured values already meet them."
+        )
+        monitor.info(message.format(count=np.count_nonzero(is_mixed), idle=np.count_nonzero(is_idle)))
+    counted = members.but(values=np.where(is_mixed, members.with_half_limits().values, members.values))
+    return _reduce(counted.take(~is_idle), run_starts(run[~is_idle]), rule).but(censoring=side)
 
 
 def _reduce(members: Samples, starts: np.ndarray, rule: str) -> Samples:

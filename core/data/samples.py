@@ -63,6 +63,10 @@ class Samples:
         for name in ("groups", "ids", "censoring"):
             if given[name] is not None:
                 given[name] = as_numbers(name, given[name], (len(self),), kind=None)
+        if self.censoring is not None:
+            if self.censoring.dtype == bool or not np.isin(self.censoring, (-1, 0, 1)).all():
+                raise InputError(tr("censoring must be −1 (below the value), 0 (measured) or 1 (above it)."))
+            given["censoring"] = self.censoring.astype(np.int8, copy=False)
 
     @classmethod
     def from_arrays(cls, x: Any, y: Any, values: Any, errors: Any = None, covariates: Any = None) -> Samples:
@@ -92,7 +96,12 @@ class Samples:
         """For a method that knows no bounds. An upper limit of measurement stands for itself."""
         if self.censoring is None:
             return self
-        return self.but(values=np.where(self.censoring < 0, self.values / 2, self.values), censoring=None)
+        halved = np.minimum(self.values / 2, self.values)  # half of a negative limit would lie above it
+        return self.but(values=np.where(self.censoring < 0, halved, self.values), censoring=None)
+
+    def without_idle_censoring(self) -> Samples:
+        """With `censoring` None, if it marks no bound."""
+        return self if self.censoring is None or self.censoring.any() else self.but(censoring=None)
 
     def as_places(self) -> Places:
         return Places(self.xy, self.covariates)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,13 @@ _NOT_DETECTED = re.compile(
     r"<?\s*(n\.?d\.?|b\.?d\.?l?\.?|[bm]?lo[dqr]|[mr]d?l|dl|not detected|non-?detect)", re.IGNORECASE
 )
 _QUALIFIED = re.compile(r"(.*\d)\s*(UJ|U|J[+-]?|JB|B|D)")  # a laboratory's letters: U is not detected, J estimated
+_WITH_ITS_LIMIT = re.compile(rf"(?:{_NOT_DETECTED.pattern})\s*[(\[<@]\s*<?\s*(?P<limit>.*\d)\s*[)\]]?", re.IGNORECASE)
+# What a column that marks the bounds may hold. Access writes true as −1.
+_SIDES = {
+    **dict.fromkeys(("1", "-1", "true", "t", "yes", "y", "<", "<=", "lt", "u", "uj", "left", "below", "censored"), -1),
+    **dict.fromkeys((">", ">=", "≥", "gt", "right", "above"), 1),
+    **dict.fromkeys(("0", "false", "f", "no", "n", "=", "j", "j+", "j-", "jb", "b", "d", "e", "detect", "detected"), 0),
+}
 _PART = r"(\d+(?:[.,]\d+)?)"
 _ANGLE = re.compile(
     rf"([NSEW+-]?)\s*{_PART}(?:\s*[°º˚d: ]\s*(?:{_PART}(?:\s*['′:m ]\s*(?:{_PART}\s*(?:[\"″”]|'')?)?)?)?)?\s*([NSEW]?)"
@@ -42,6 +49,21 @@ def is_angle(text: str) -> bool:
     return bool(re.search(r"[°º˚]|[.:]\d+\s*[NSEW]\s*$", text)) and not math.isnan(read_angle(tidy(text)))
 
 
+def read_sides(marks: Sequence[str]) -> np.ndarray:
+    """For the cells of CENSORED_FIELD: −1 where the truth lies below the row's value, 1 above it, and else 0."""
+    sides = {}
+    for mark in dict.fromkeys(marks):
+        text = re.sub(r"[.,]0+$", "", tidy(mark).casefold())
+        if text not in _SIDES and not is_blank(text) and not _NOT_DETECTED.fullmatch(text):
+            message = tr(
+                "CENSORED_FIELD holds “{mark}”, which is no known mark. Use 1, true, yes, <, U or ND for a value below "
+                "its limit, > for one above, and 0, false, no or nothing for a measured one."
+            )
+            raise InputError(message.format(mark=mark[:40]))
+        sides[mark] = _SIDES.get(text, 0 if is_blank(text) else -1)
+    return np.array([sides[mark] for mark in marks], np.int8)
+
+
 @dataclass(frozen=True)
 class Numbers:
     """A column of cells read as numbers. Cells that are none hold NaN."""
@@ -51,9 +73,11 @@ class Numbers:
     unreadable: np.ndarray  # rows of other text
     limit_examples: tuple[str, ...] = ()
     unreadable_examples: tuple[str, ...] = ()
-    flagged: int = 0  # how many were read without their flag, such as >1000 and 1.7 J
+    flagged: int = 0  # how many were read without their flag, such as 1.7 J
     flagged_examples: tuple[str, ...] = ()
     doubt: str | None = None  # a warning, where only other columns showed that a mark groups thousands
+    above_limit: np.ndarray = field(default_factory=lambda: np.empty(0, int))  # rows such as >1000
+    above_examples: tuple[str, ...] = ()
 
     @classmethod
     def plain(cls, values: np.ndarray) -> Numbers:
@@ -72,7 +96,7 @@ class NumberColumn:
         self._chunks: list[np.ndarray] = [np.empty(0)]
         self._count = 0
         self._proven: set[str] = set()
-        self._rows: dict[str, list[int]] = {",?": [], ".?": [], "<": [], "text": [], "flag": [], "angle": []}
+        self._rows: dict[str, list[int]] = {kind: [] for kind in (",?", ".?", "<", ">", "text", "flag", "angle")}
         self._examples: dict[str, list[str]] = {kind: [] for kind in self._rows}
 
     def add(self, cells: Sequence[Any]) -> None:
@@ -127,10 +151,13 @@ class NumberColumn:
         """A laboratory's result: its number, the decimal mark that it proves, and its kind."""
         if _NOT_DETECTED.fullmatch(text):
             return math.nan, "", "<"
+        if stated := _WITH_ITS_LIMIT.fullmatch(text):  # such as ND (0.5)
+            text = "<" + stated["limit"]
         qualified = _QUALIFIED.fullmatch(text)
         number, letters = qualified.groups() if qualified else (text, "")
         value, mark = read_with_mark(number.lstrip("<>≥= "))
-        return value, mark, "text" if math.isnan(value) else "<" if text[0] == "<" or "U" in letters else "flag"
+        kind = "<" if text[0] == "<" or "U" in letters else ">" if text[0] in ">≥" else "flag"
+        return value, mark, "text" if math.isnan(value) else kind
 
     def _note(self, kind: str, row: int, text: str) -> None:
         self._rows[kind].append(row)
@@ -140,7 +167,7 @@ class NumberColumn:
 
     @property
     def has_text(self) -> bool:
-        return bool(any(self._rows[kind] for kind in ("text", "<", "flag", "angle")))
+        return bool(any(self._rows[kind] for kind in ("text", "<", ">", "flag", "angle")))
 
     def proven_mark(self) -> str | None:
         return next(iter(self._proven)) if len(self._proven) == 1 else None
@@ -173,6 +200,8 @@ class NumberColumn:
             len(self._rows["flag"]),
             tuple(self._examples["flag"]),
             doubt,
+            np.array(self._rows[">"], int),
+            tuple(self._examples[">"]),
         )
 
 

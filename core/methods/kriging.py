@@ -7,6 +7,7 @@ The estimate Σ λᵢzᵢ has the least error variance of those that are unbiase
 F is empty for a known mean, which is taken off the values. Otherwise it holds a constant, and any monomials and
 covariates. `solver.system` has the symbols and the form that is solved. A threshold t is exceeded with the chance
 Φ((ẑ − t)/σ). That and the way back from a transform both take the transformed value as normal, with ẑ and σ².
+Samples that are bounds become values with errors first, in `solver.bounds`. A floor makes a bound of each sample at it.
 Source: Chilès and Delfiner (2012), Geostatistics: Modeling Spatial Uncertainty.
 """
 
@@ -22,25 +23,33 @@ from ..covariance.kernels import ModelKernel
 from ..covariance.model import Model, Structure
 from ..covariance.model_text import parse_model
 from ..data.drift import DEGREES, Drift
+from ..data.floor import floored_moments, is_at, with_floor_as_bound
 from ..data.outputs import FITTED_MODEL, PROBABILITY, STD_DEV, Output, chance_of_exceeding
 from ..data.samples import Places, Prediction, Samples
 from ..data.transforms import OUTSIDE_DOMAIN
+from ..geometry.ordering import probes
 from ..lines.problem import Problem
 from ..search.settings import Search
 from ..search.space import Withheld
+from ..solver.bounds import lacks_a_level, with_sites
 from ..solver.driver import estimator_for
 from ..solver.field import Field
+from ..solver.plan import Way, for_systems, seamless_way
 from ..solver.system import System
 from ..support.errors import InputError
-from ..support.monitor import Monitor
+from ..support.monitor import Monitor, quiet
 from ..support.settings import choice, flag, group, integer, number
 from ..support.translation import tr
 from ..surfaces.estimator import Estimator
 from ..surfaces.notes import FAR_ABOVE_BY_VARIANCE, FAR_OUTSIDE
 from ..surfaces.surface import Method, Surface, ValueMethod
+from ..surfaces.variable import Variable
 from ..variography.analysis import drift_setting, fault_effect_setting, fit_setting, is_open, model_setting
 from ..variography.fitting import fit_model
+from .floored_block import floored_block
 from .transformed_block import Block
+
+_IN_A_PATCH = 64  # about the fewest samples
 
 
 @dataclass(frozen=True)
@@ -48,7 +57,7 @@ class Kriging(ValueMethod):
     """The best linear unbiased estimate under a variogram, with the variance of its error.
 
     It assumes that the values, after any transform and drift, vary alike everywhere. The samples' `covariates` are an
-    external drift, and their `errors` are filtered out.
+    external drift, and their `errors` are filtered out. Those with `censoring` are bounds, in the fit and in the map.
 
     Args:
         model: as `parse_model` reads it. What is left open is fitted; empty, the structures are chosen too.
@@ -61,6 +70,7 @@ class Kriging(ValueMethod):
         fault_effect: barrier, or throw for a horizon. A `throw` in the model implies that.
         search: empty, the surface has no seams. A limit gives the exact moving window.
         values: a transform and clamps.
+        floor: values cannot be lower, and a sample at it means that or less, as a dry gauge does.
 
     Example:
         >>> surface = Kriging(model="nugget + spherical").fit(samples)
@@ -71,6 +81,7 @@ class Kriging(ValueMethod):
     id = "kriging"
     has_variance = True
     takes_covariates = True
+    takes_bounds = True
     results = (FITTED_MODEL,)
 
     model: str | None = model_setting()
@@ -93,12 +104,25 @@ class Kriging(ValueMethod):
     )
     search: Search = group(Search)
     fault_effect: str = fault_effect_setting()
+    floor: float | None = number(
+        tr("Floor"),
+        tr(
+            "Values cannot be lower, and a sample at it means “that or less”: 0 for dry gauges or a bed that pinches "
+            "out. The map then has real areas at the floor."
+        ),
+    )
 
     def check(self) -> None:
         if self.model:
             parse_model(self.model)
         if self.mean is not None and self.drift != "none":
             raise InputError(tr("MEAN gives simple kriging, which has no DRIFT. Clear one of the two."))
+        if self.floor is not None and self.values.clamp_maximum is not None and self.values.clamp_maximum < self.floor:
+            raise InputError(tr("CLAMP_MAXIMUM is below FLOOR. Clear one of the two."))
+
+    @property
+    def floor_value(self) -> float | None:
+        return self.floor
 
     @property
     def outputs(self) -> tuple[Output, ...]:
@@ -119,6 +143,8 @@ class Kriging(ValueMethod):
 
     @property
     def _surface_type(self) -> type[Surface]:
+        if self.block and self.floor is not None:
+            return _FlooredBlocks
         return _BlockMeans if self.block and self.values.is_active else Surface
 
     @property
@@ -134,7 +160,62 @@ class Kriging(ValueMethod):
             raise InputError(tr("MEAN gives simple kriging, which takes no COVARIATES. Clear one of the two."))
         return Drift.of(DEGREES[self.drift] if self.mean is None else -1, samples.covariates)
 
+    def _variable(self, problem: Problem, monitor: Monitor) -> tuple[Method, Variable]:
+        if self.floor is None:
+            return super()._variable(problem, monitor)
+        samples, lines = with_floor_as_bound(problem.samples, self.floor), problem.breaklines
+        if lines is not None and ((lines.values < self.floor) & ~is_at(lines.values, self.floor)).any():
+            message = tr("BREAKLINES go down to {lowest:g}, which is below FLOOR, {floor:g}.")
+            raise InputError(message.format(lowest=lines.values.min(), floor=self.floor))
+        count = np.count_nonzero(samples.values == self.floor)
+        monitor.info(tr("{count:,} of {total:,} samples are at FLOOR.").format(count=count, total=len(samples)))
+        try:
+            return super()._variable(problem.but(samples=samples), monitor)
+        except InputError as error:
+            if not count:
+                raise
+            advice = tr("Samples at FLOOR are transformed too: for a log, FLOOR + SHIFT must be above 0.")
+            raise InputError(f"{advice} {error}") from None
+
+    def _checked_bounds(self, problem: Problem, monitor: Monitor) -> Problem:
+        """Without `censoring`, unless there are bounds to honour."""
+        samples = problem.samples
+        if samples.censoring is None:
+            return problem
+        plain = problem.but(samples=samples.but(censoring=None))
+        if not samples.censoring.any():  # as when validation has withheld them all
+            return plain
+        is_stated = self.mean is not None and not is_open(self.model)
+        whole = problem.with_breaklines_as_samples()
+        if self.floor is not None and not is_stated and not np.ptp(problem.all_values):
+            lowest = problem.scale.median(samples.values[:1])[0]
+            if np.isclose(lowest, self.floor, 1e-9, 1e-12) and (samples.censoring <= 0).all():
+                monitor.warn(tr("Every sample is at FLOOR, so the whole map is."))
+                return plain
+        if not is_stated and (np.all(whole.samples.censoring) if is_open(self.model) else lacks_a_level(whole).all()):
+            message = tr(
+                "All {count:,} samples are bounds, such as non-detects, so nothing tells how far beyond their limits "
+                "the values lie. Set BELOW_LIMIT to half or limit, or give both MEAN and a whole MODEL."
+            )
+            raise InputError(message.format(count=len(samples)))
+        message = tr("Kriging takes {count:,} of {total:,} samples as bounds.")
+        monitor.info(message.format(count=np.count_nonzero(samples.censoring), total=len(samples)))
+        return problem
+
+    def _samples_seen(self, problem: Problem) -> int | None:
+        """About how many an estimate rests on, or None for all."""
+        way, _, search = for_systems(problem, self.search, quiet())
+        if way is not Way.WINDOW:
+            largest = problem.with_breaklines_as_samples().region_sizes.max()
+            return _IN_A_PATCH if way is Way.SEAMLESS and seamless_way(largest) is Way.PATCHES else None
+        limits = [len(problem.samples), search.max_points, (search.max_per_sector or 0) * (search.sectors or 1)]
+        if search.radius:
+            found = problem.tree.query_ball_point(probes(problem.samples.xy), search.radius, return_length=True)
+            limits.append(int(np.median(found)))
+        return min(limit for limit in limits if limit)
+
     def _fit(self, problem: Problem, monitor: Monitor) -> tuple[Kriging, Estimator]:
+        problem = self._checked_bounds(problem, monitor)
         drift, mean = self.drift_of(problem.samples), problem.scale.shifted(self.mean)
         if self.fault_effect == "throw" and problem.throws is None:
             monitor.warn(tr("FAULT_EFFECT has no effect without FAULTS near the samples."))
@@ -150,6 +231,10 @@ class Kriging(ValueMethod):
         kernel = ModelKernel(Model((Structure("nugget", 1.0),)) if is_flat else model, extent=problem.layout.diagonal)
         level = float(values[0]) if is_flat else float(values.mean()) if mean is None else mean
         system = System(kernel, drift, level, problem.tolerance, self.block_points * self.block)
+        if is_flat:
+            problem = problem.but(samples=problem.samples.but(censoring=None))
+        elif problem.samples.censoring is not None:
+            problem = with_sites(problem, system, self._samples_seen(problem), monitor)
         search, estimator = estimator_for(problem, system, self.search, monitor)
         return self.but(model=str(model), search=search), Kriged(estimator, Field(problem, system), is_flat)
 
@@ -163,14 +248,20 @@ class Kriging(ValueMethod):
         scale, analysed, variance = surface.variable.scale, raw.estimate, raw.variance
         if self.threshold is not None:
             raw.probability = scale.chance_above(self.threshold, analysed, variance)
+            if self.floor is not None and self.threshold < self.floor:
+                raw.probability = 1 + 0 * raw.probability
         median, raw.notes[OUTSIDE_DOMAIN] = scale.median(analysed)
         mean, raw.variance = scale.moments(analysed, variance)
-        if np.any(noise):
-            raw.variance = scale.moments(analysed, variance + noise)[1]
+        if np.any(noise) or self.floor is not None:
+            raw.variance = floored_moments(scale, self.floor, analysed, variance + noise)[1]
+        if self.floor is not None:  # at the floor, it does not matter how low the latent value is
+            raw.notes[OUTSIDE_DOMAIN] = scale.median(analysed[median > self.floor])[1]
         raw.estimate = mean if self.back_transform == "mean" else median
         return self.clamped(raw, surface)
 
     def clamped(self, prediction: Prediction, surface: Surface) -> Prediction:
+        if self.floor is not None:
+            prediction.estimate = np.maximum(prediction.estimate, self.floor)
         prediction = super().clamped(prediction, surface)
         if self.values.is_active and self.back_transform == "mean":
             prediction.notes[FAR_ABOVE_BY_VARIANCE] = prediction.notes.pop(FAR_OUTSIDE, 0)
@@ -194,6 +285,28 @@ class _BlockMeans(Surface):
             return super()._predict(places, usable, variance)
         block = Block(parse_model(method.model or ""), method.block_points, method.back_transform == "median")
         return method.clamped(block.predict(self, places, usable, variance, method.threshold), self)
+
+
+class _FlooredBlocks(Surface):
+    """With a floor, a block is the mean of its points' expectations."""
+
+    method: Kriging
+
+    def _predict(self, places: Places, usable: np.ndarray, variance: bool) -> Prediction:
+        method = self.method
+        if places.cell is None:
+            return super()._predict(places, usable, variance)
+        block = floored_block(
+            self,
+            places,
+            usable,
+            variance,
+            points=method.block_points,
+            nugget=parse_model(method.model or "").sill_of("nugget"),
+            of_medians=method.back_transform == "median" and not self.variable.scale.is_identity,
+            threshold=method.threshold,
+        )
+        return method.clamped(block, self)
 
 
 class Kriged(Estimator):

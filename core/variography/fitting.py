@@ -18,6 +18,7 @@ from ..geometry.anisotropy import Anisotropy
 from ..geometry.spacing import Layout
 from ..geometry.vectors import diagonal
 from ..lines.problem import Problem
+from ..solver.bounds import lacks_a_level
 from ..solver.screening import samples_leaned_on
 from ..support.errors import InputError
 from ..support.monitor import Monitor, quiet
@@ -130,6 +131,19 @@ def _with_line_points(problem: Problem) -> Problem:
     return both.keeping(keep)
 
 
+def _with_telling_bounds(problem: Problem, drift: Drift) -> Problem:
+    """Without the regions that hold only bounds, and without `censoring` if that leaves none. An indicator has none."""
+    if problem.samples.censoring is None:
+        return problem
+    if problem.scale.threshold is None:
+        adrift = lacks_a_level(problem)
+        if drift.size and adrift.any() and not adrift.all():
+            problem = problem.keeping(~adrift)
+        if np.any(problem.samples.censoring):
+            return problem
+    return problem.but(samples=problem.samples.but(censoring=None))
+
+
 def _fitted_count(model: Model) -> int:
     """The free values of a template, or all those of a model that was chosen."""
     free = sum(len(structure.free) for structure in model.structures)
@@ -146,7 +160,7 @@ class _Fitter:
         monitor: Monitor,
         lags: Sequence[Curve] | None,
     ) -> None:
-        problem = _with_line_points(problem)
+        problem = _with_telling_bounds(_with_line_points(problem), drift)
         self._problem, self._template, self._drift, self._mean = problem, template, drift, mean
         self._monitor, self._lags = monitor, lags
         samples = problem.samples
@@ -168,6 +182,13 @@ class _Fitter:
                 "Too few samples ({count}) to fit a variogram, so a plain model is used. Its errors are rough."
             )
             self._monitor.warn(message.format(count=len(samples)))
+            return self._plain(self._scales.variance)
+        if samples.censoring is not None and (count := np.count_nonzero(samples.censoring == 0)) < 3 + self._drift.size:
+            message = tr(
+                "Too few measured values ({count}) among the bounds to fit a variogram, so a plain model is used. "
+                "Its errors are rough."
+            )
+            self._monitor.warn(message.format(count=count))
             return self._plain(self._scales.variance)
         if method == "likelihood":
             fit = self._by_likelihood(anisotropy)
@@ -206,7 +227,11 @@ class _Fitter:
         likelihood = Likelihood(self._problem, self._drift, level, self._scales, is_noisy)
         if likelihood.freedom < 2:
             return None
-        tried = choose(likelihood, anisotropy) if self._template is None else [likelihood.fit(self._template)[:2]]
+        tried = (
+            self._choose(likelihood, anisotropy)
+            if self._template is None
+            else [likelihood.fit_and_settle(self._template)[:2]]
+        )
         if not tried or tried[0][1] >= INVALID:
             return None
         if not likelihood.is_exact and len(samples := self._problem.samples) <= _NOISY_EXACT_UP_TO:
@@ -222,13 +247,30 @@ class _Fitter:
                 "kept isotropic; write ratio=? and angle=? in MODEL to overrule that."
             )
             self._monitor.info(message.format(angle=longest.angle % 180))
-            tried = choose(likelihood, Anisotropy())
+            tried = self._choose(likelihood, Anisotropy())
         how = tr("Fitted the variogram by restricted likelihood.")
         approximately = tr("Fitted the variogram by restricted likelihood, summed over local groups of samples.")
         self._monitor.info(how if likelihood.is_exact else approximately)
         return self._chosen("likelihood", tried)
 
+    def _choose(self, likelihood: Likelihood, anisotropy: Anisotropy | None) -> list[tuple[Model, float]]:
+        """Candidates share the values that stand for bounds: those under a middling model, then under the winner."""
+        if self._problem.samples.censoring is None:
+            return choose(likelihood, anisotropy)
+        likelihood.fit_and_settle(candidate("matern", 1.5).with_throws(*[FREE_THROW] * likelihood.has_throws))
+        tried = choose(likelihood, anisotropy)
+        if not tried:
+            return tried
+        likelihood.settle(tried[0][0])
+        return choose(likelihood, anisotropy)
+
     def _by_least_squares(self, method: str) -> Fit:
+        if self._problem.samples.censoring is not None:
+            message = tr(
+                "FIT={method} takes each bound at its limit, which makes the sill too low. FIT=likelihood allows for "
+                "bounds. The map honours them either way."
+            )
+            self._monitor.warn(message.format(method=method))
         template, lags = self._template, self._lags
         free = {name for structure in (template.structures if template else ()) for name in structure.free}
         directions = len({curve.direction % 180 for curve in lags or () if curve.direction is not None})

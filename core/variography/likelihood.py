@@ -5,6 +5,8 @@
 C is the samples' covariance, F the drift, and r the residual from its generalised least-squares fit. For many samples,
 or with faults, C⁻¹ and |C| are those of the conditionals in `vecchia`. F and the values border each matrix, so that
 one Cholesky also whitens them. Where all sills are free and no errors are given, their common factor needs no search.
+A bound counts as its site in `propagation`, a value with an error. With the sites settled under a model, this has the
+same slope there as their approximation to the bounds' own likelihood. So fitting and settling in turn find its peak.
 Source: Patterson and Thompson (1971), Recovery of inter-block information when block sizes are unequal, Biometrika 58.
 """
 
@@ -22,6 +24,7 @@ from ..data.drift import Drift
 from ..geometry.anisotropy import into_frame
 from ..geometry.vectors import squared_distances_in_space
 from ..lines.problem import Problem
+from ..solver.propagation import VAGUE, Groups, Sites
 from ..support.libraries import linalg, optimize
 from ..support.monitor import checkpoint
 from .free_values import USUAL_REACH, FreeShape, Scales
@@ -32,6 +35,7 @@ _MOST_REGIONS = 24  # the largest; each costs a column
 _USUAL_THROW = 0.2  # of the values' variance
 _REACH_DOUBT, _THROW_DOUBT = 1.2, 3.0  # the priors' standard deviations, of the logarithms
 _LOWEST_SILL = math.log(1e-12)
+_MOST_ROUNDS, _LEAST_GAIN = 25, 0.02  # of fitting and settling; in deviance
 
 
 class Fitted(NamedTuple):
@@ -85,8 +89,43 @@ class Likelihood:
         self._pair_slots = (i * width + j + (np.arange(len(index)) * width**2)[:, None]).ravel()
         self.freedom = int(conditionals.is_target.sum()) - (columns.shape[1] - 1)
 
-    def _deviance(self, model: Model, rescale: bool, bordered: np.ndarray) -> tuple[float, float]:
-        """With `rescale`, that of the best multiple of the model. Also returns that multiple."""
+        self._sites = None if own.censoring is None else Sites(values, own.censoring, 1.0)
+        self._members, self._basis, self._errors = np.where(present, index, -1), basis, self._noise
+        if self._sites is not None:
+            self._take(self._sites)
+
+    def _take(self, sites: Sites) -> None:
+        size, members = self._is_target.shape[1], self._members
+        self._bordered[:, -1, :size] = sites.mean[members] * (members >= 0)
+        self._noise = sites.variance[members] * self._scales.variance + (0 if self._errors is None else self._errors)
+
+    def settle(self, model: Model) -> None:
+        """Finds the values that stand for the bounds under this model. Later fits use them."""
+        if self._sites is None:
+            return
+        size, bordered = self._is_target.shape[1], self._bordered.copy()
+        self._fill(bordered, model, self._errors)
+        lower = bordered[:, :size, :size]
+        drift = self._basis[self._members] * (VAGUE * math.sqrt(len(self._basis)))
+        covariance = lower + np.tril(lower, -1).transpose(0, 2, 1)
+        Groups(self._members, covariance, drift, np.zeros(1)).settle(self._sites)
+        self._take(self._sites)
+
+    def fit_and_settle(self, template: Model) -> Fitted:
+        """As `fit`, with the bounds settled under the model that it returns."""
+        fitted = self.fit(template)
+        for _ in range(0 if self._sites is None else _MOST_ROUNDS):
+            if fitted.deviance >= INVALID:
+                break
+            self.settle(fitted.model)
+            before = fitted._replace(deviance=self._deviance(fitted.model, False, self._bordered.copy())[0])
+            fitted = min(before, self.fit(template, fitted.vector), key=lambda each: each.deviance)
+            if before.deviance - fitted.deviance < _LEAST_GAIN:
+                break
+        return fitted
+
+    def _fill(self, bordered: np.ndarray, model: Model, noise: np.ndarray | None) -> None:
+        """Writes the lower triangle of the members' covariance, in units of the values' variance."""
         checkpoint()
         unit, size = self._scales.variance, self._is_target.shape[1]
         kernel = ModelKernel(Model(tuple(s.but(sill=s.sill / unit) for s in model.structures)))
@@ -105,7 +144,13 @@ class Likelihood:
             covariance *= self._related
         bordered.ravel()[self._pair_slots] = covariance.ravel()
         diagonal = np.arange(size)
-        bordered[:, diagonal, diagonal] = own + (0 if self._noise is None else self._noise / unit)
+        bordered[:, diagonal, diagonal] = own + (0 if noise is None else noise / unit)
+
+    def _deviance(self, model: Model, rescale: bool, bordered: np.ndarray) -> tuple[float, float]:
+        """With `rescale`, that of the best multiple of the model. Also returns that multiple."""
+        self._fill(bordered, model, self._noise)
+        size = self._is_target.shape[1]
+        diagonal = np.arange(size)
         try:
             lower = np.linalg.cholesky(bordered)
         except np.linalg.LinAlgError:

@@ -3,6 +3,8 @@
     p(z) ≈ Π p(a run of samples | the nearest samples before it),    in a fixed random order
 
 A small set is one conditional, which is exact. Of a large set only some of the runs count, at every density.
+The value that stands for a bound holds only beside the samples that it was found with. So a large set with bounds is
+split into groups that share no sample and are taken as independent, again at every density.
 Source: Vecchia (1988), Estimation and model identification for continuous spatial processes, JRSS B 50.
 """
 
@@ -12,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..geometry.ordering import compact_groups
 from ..geometry.vectors import point_tree
 from ..lines.problem import Problem
 from ..support.monitor import checkpoint
@@ -20,6 +23,7 @@ from ..support.ragged import first_of_each, slices
 EXACT_UP_TO = 300
 _MOST_TARGETS = 2600
 _MOST_SAMPLES = 150_000
+_GROUP = 128
 
 
 class Conditionals(NamedTuple):
@@ -33,6 +37,8 @@ def conditionals_of(problem: Problem, exactly: bool = False) -> Conditionals:
     count = len(problem.samples)
     if exactly or count <= EXACT_UP_TO:
         return Conditionals(np.arange(count)[None], np.ones((1, count), bool))
+    if problem.samples.censoring is not None:
+        return _apart(problem.samples.xy)
     return _by_levels(problem.samples.xy, *((96, 32) if count <= 1200 else (56, 16)))
 
 
@@ -46,6 +52,21 @@ def _shuffled(count: int) -> np.ndarray:
         np.linspace(0, count - 1000, 100).astype(int), np.arange(1000)
     )  # samples are in spatial order
     return np.concatenate([scatter, generator.permutation(np.setdiff1d(patches, scatter))])
+
+
+def _apart(xy: np.ndarray) -> Conditionals:
+    order = _shuffled(len(xy))
+    ends = [len(order)]
+    while ends[0] > _GROUP:
+        ends.insert(0, max(ends[0] // 5, _GROUP))
+    groups: list[np.ndarray] = []
+    for level, (start, end) in enumerate(zip([0, *ends], ends)):
+        within, parts = compact_groups(xy[order[start:end]], _GROUP)
+        share = (_MOST_TARGETS - sum(map(len, groups))) / (len(ends) - level) / (parts[0].stop - parts[0].start)
+        chosen = np.unique(np.linspace(0, len(parts) - 1, min(len(parts), max(round(share), 1))).round())
+        groups += [order[start:end][within[parts[int(index)]]] for index in chosen]
+    members = np.array([np.pad(group, (0, _GROUP - len(group)), constant_values=-1) for group in groups])
+    return Conditionals(members, members >= 0)
 
 
 def _by_levels(xy: np.ndarray, size: int, run: int) -> Conditionals:
