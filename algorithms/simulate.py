@@ -79,7 +79,7 @@ class Simulate(Algorithm):
         parameters.settings(Limits)
         if outputs.wants("PROBABILITY") and method.threshold is None:
             raise InputError(tr("PROBABILITY needs a THRESHOLD."))
-        dataset = inputs_group.read_inputs(parameters).read(monitor)
+        dataset = inputs_group.read_inputs(parameters, None, takes_bounds=True).read(monitor)
         output = read_grid(parameters, dataset)
         require_small_enough(output.grid)
         size = output.describe(monitor)

@@ -59,7 +59,9 @@ class Range:
         if self.power == 1:
             moved = values + change
         elif self.power:
-            moved = self.zero + np.maximum(self._size(values) ** self.power + self.power * change, 0) ** (1 / self.power)
+            moved = self.zero + np.maximum(self._size(values) ** self.power + self.power * change, 0) ** (
+                1 / self.power
+            )
         else:
             moved = self.zero + (values - self.zero) * np.exp(np.minimum(change, _LARGEST_EXPONENT))
         return np.clip(np.where(change == 0, values, moved), self.lowest, self.highest)
