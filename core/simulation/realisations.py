@@ -6,6 +6,7 @@ plan. Source: Chilès and Delfiner (2012), Geostatistics: Modeling Spatial Uncer
 
 from __future__ import annotations
 
+from ..variography.fitting import fitted_count
 import math
 from collections import Counter
 from collections.abc import Iterator
@@ -88,7 +89,7 @@ class Simulator:
             self._field.under(screened(parse_model(surface.method.model_text or ""))), grid.rows, grid.columns, locate
         )
         self._at_samples = AtSamples(self._field, self._blocks.span, self._own_noise(), self._bounds())
-        self.freedom = self._freedom() if is_open(asked.model) else None
+        self.freedom = self._freedom(asked.model or surface.method.model_text or "") if is_open(asked.model) else None
         self.notes: Counter[str] = Counter()
 
     def _own_noise(self) -> np.ndarray:
@@ -109,10 +110,14 @@ class Simulator:
         estimate[rows] = (found.estimate - share * samples.values[rows]) / (1 - share)
         return Bounds(samples.censoring, np.nan_to_num(samples.limits), estimate)
 
-    def _freedom(self) -> float:
+    def _freedom(self, model: str) -> float:
+        """One factor on the sill stands for the doubt about all p fitted values, so they share the n measurements.
+
+        That also raises the variance by about 2p/n, the order of what plugging in fitted values leaves out.
+        """
         samples = self._surface.variable.analysed.samples
         measured = len(samples) if samples.censoring is None else np.count_nonzero(samples.censoring == 0)
-        return float(max(measured - self._field.system.drift.size, _FEWEST_FREEDOM))
+        return float(max((measured - self._field.system.drift.size) / fitted_count(parse_model(model)), _FEWEST_FREEDOM))
 
     def pieces(
         self,

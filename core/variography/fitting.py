@@ -144,7 +144,7 @@ def _with_telling_bounds(problem: Problem, drift: Drift) -> Problem:
     return problem.but(samples=problem.samples.but(censoring=None))
 
 
-def _fitted_count(model: Model) -> int:
+def fitted_count(model: Model) -> int:
     """The free values of a template, or all those of a model that was chosen."""
     free = sum(len(structure.free) for structure in model.structures)
     return free or len(model.structures) + len(model.continuous) + 2 * (model.longest.ratio != 1)
@@ -220,7 +220,7 @@ class _Fitter:
     def _chosen(self, method: str, ranked: Sequence[tuple[Model, float]]) -> Fit:
         """From models and their scores, the best first."""
         best, *others = (Candidate(model.tidied(self._template), score - ranked[0][1]) for model, score in ranked)
-        return Fit(best.model, method, _fitted_count(self._template or best.model), tuple(others))
+        return Fit(best.model, method, fitted_count(self._template or best.model), tuple(others))
 
     def _by_likelihood(self, anisotropy: Anisotropy | None, is_noisy: bool = False) -> Fit | None:
         level = float(self._problem.samples.values.mean()) if self._mean is None else self._mean
@@ -304,6 +304,6 @@ class _Fitter:
         tried = []
         for each in templates:
             model, squares = fit_to_lags(each, lags, method, self._scales)
-            tried.append((model, count * math.log(squares + 1e-30) + 2 * _fitted_count(each)))
+            tried.append((model, count * math.log(squares + 1e-30) + 2 * fitted_count(each)))
         self._monitor.info(tr("Fitted the variogram by least squares ({method}).").format(method=method))
         return self._chosen(method, sorted(tried, key=lambda entry: entry[1]))
