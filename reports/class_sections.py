@@ -1,0 +1,87 @@
+"""The colours of classes, and the report of a map of them."""
+
+from __future__ import annotations
+
+import colorsys
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..core.data.confusion import Confusion
+from ..core.data.legend import Legend
+from ..core.support.libraries import require
+from ..core.support.translation import tr
+from .colours import SERIES
+from .gridding_report import MapView
+from .look import Picture, literal
+from .map_figures import draw_overlay, map_axes
+from .page import Page
+
+# The rest of Okabe and Ito's set, then some of Tol's muted one.
+_FIRST_COLOURS = (*SERIES, "#f0e442", "#332288", "#882255", "#999933", "#bbbbbb", "#117733")
+_GOLDEN_TURN = 0.381966  # of the hue circle: however many steps are taken, they stay spread out
+_LEGEND_COLUMNS, _LONGEST_LABEL = 3, 28
+
+
+def class_colours(count: int) -> list[str]:
+    def further(index: int) -> str:
+        channels = colorsys.hls_to_rgb(index * _GOLDEN_TURN % 1, (0.8, 0.3, 0.55)[index % 3], 0.6)
+        return "#" + bytes(round(255 * channel) for channel in channels).hex()
+
+    return [*_FIRST_COLOURS, *map(further, range(count - len(_FIRST_COLOURS)))][:count]
+
+
+def percent(share: float) -> str:
+    return "–" if np.isnan(share) else f"{share:.1%}"
+
+
+def class_map(view: MapView, legend: Legend, title: str, cells: np.ndarray) -> Picture:
+    height = float(np.clip(5.6 * view.box.height / view.box.width + 0.8, 3, 7))
+    legend_height = 0.2 * -(-len(legend.codes) // _LEGEND_COLUMNS) + 0.1
+    return Picture(partial(_draw, view, legend, title, cells, (height, legend_height)), (7.2, height + legend_height))
+
+
+def _draw(view: MapView, legend: Legend, title: str, cells: np.ndarray, heights: Sequence[float], figure: Any) -> None:
+    panels, colours = figure.add_gridspec(2, height_ratios=heights), class_colours(len(legend.codes))
+    axes = map_axes(figure, view.look, panels[0], title=title)
+    table = require("matplotlib.colors").to_rgba_array([*colours, "none"])
+    axes.imshow(table[np.searchsorted(legend.codes, cells)], extent=tuple(view.box), interpolation="nearest")
+    axes.set(xlim=view.box[:2], ylim=view.box[2:])
+    draw_overlay(axes, view.samples, view.lines)
+    key = figure.add_subplot(panels[1])
+    key.set_axis_off()
+    labels = [literal(label[:_LONGEST_LABEL] + "…" * (len(label) > _LONGEST_LABEL)) for label in legend.labels]
+    patches = [require("matplotlib.patches").Patch(color=colour) for colour in colours]
+    view.look.legend(key, handles=patches, labels=labels, loc="upper center", ncol=_LEGEND_COLUMNS, borderaxespad=0)
+
+
+def add_confusion(page: Page, legend: Legend, confusion: Confusion, caveats: Sequence[str]) -> None:
+    page.heading(tr("Leave-one-out validation"))
+    page.paragraph(tr("Each sample was classed from all the others."))
+    page.facts(
+        {
+            tr("Accuracy"): percent(confusion.accuracy),
+            tr("Accuracy of always guessing the commonest class"): percent(confusion.guessing_accuracy),
+            tr("Brier score (0 is perfect)"): confusion.brier,
+            tr("Brier score of giving each class its share everywhere"): confusion.guessing_brier,
+        }
+    )
+    page.bullets(caveats)
+    page.heading(tr("Confusion matrix"))
+    page.paragraph(
+        tr(
+            "Rows are the observed classes, and columns the mapped ones, by their codes. Producer's accuracy is the "
+            "share of a class's samples that the map finds. User's accuracy is the share of those mapped as a class "
+            "that are of it."
+        )
+    )
+    counts = confusion.counts
+    rows = [
+        [label, *row, sum(row), percent(share)]
+        for label, row, share in zip(legend.labels, counts.tolist(), confusion.producers)
+    ]
+    rows.append([tr("Total"), *counts.sum(0).tolist(), int(counts.sum()), ""])
+    rows.append([tr("User's accuracy"), *map(percent, confusion.users), "", ""])
+    page.table([tr("Observed"), *map(str, legend.codes), tr("Total"), tr("Producer's accuracy")], rows)
