@@ -12,6 +12,7 @@ from ..core.data.grid import TILE_SIZE
 from ..core.data.legend import Legend
 from ..core.data.outputs import Output, Quantity
 from ..core.methods.classes import LIKELIEST, PROBABILITIES, PURITY
+from ..core.support.errors import InputError
 from ..core.support.monitor import Monitor
 from ..core.support.threads import abandonable
 from ..core.support.translation import tr
@@ -42,6 +43,8 @@ class ClassRasters:
         self._writers: dict[Output, RasterWriter] = {}
         self.previews = {each: Preview(output.grid) for each in (LIKELIEST, PURITY)}
         if outputs.wants(LIKELIEST.parameter):
+            if outputs.destination(LIKELIEST.parameter).final.lower().endswith(".gpkg"):
+                raise InputError(tr("A GeoPackage would store OUTPUT as a picture, with no nodata. Write a .tif."))
             self._add(LIKELIEST, _storage(legend, kind.nodata, parameters.monitor), [self._band])
         if outputs.wants(PURITY.parameter):
             self._add(PURITY, kind, [Band(self.title(PURITY))])

@@ -17,12 +17,12 @@ from .colours import SERIES
 from .gridding_report import MapView
 from .look import Picture, literal
 from .map_figures import draw_overlay, map_axes
-from .page import Page
+from .page import Page, shown
 
 # The rest of Okabe and Ito's set, then some of Tol's muted one.
 _FIRST_COLOURS = (*SERIES, "#f0e442", "#332288", "#882255", "#999933", "#bbbbbb", "#117733")
 _GOLDEN_TURN = 0.381966  # of the hue circle: however many steps are taken, they stay spread out
-_LEGEND_COLUMNS, _LONGEST_LABEL = 3, 28
+_LEGEND_WIDTH, _LONGEST_LABEL, _SWATCH = 88, 36, 8  # in letters
 
 
 def class_colours(count: int) -> list[str]:
@@ -37,9 +37,13 @@ def percent(share: float) -> str:
     return "–" if np.isnan(share) else f"{share:.1%}"
 
 
+def _columns_of(legend: Legend) -> int:
+    return _LEGEND_WIDTH // (min(max(map(len, legend.labels)), _LONGEST_LABEL) + _SWATCH)
+
+
 def class_map(view: MapView, legend: Legend, title: str, cells: np.ndarray) -> Picture:
     height = float(np.clip(5.6 * view.box.height / view.box.width + 0.8, 3, 7))
-    legend_height = 0.2 * -(-len(legend.codes) // _LEGEND_COLUMNS) + 0.1
+    legend_height = 0.19 * -(-len(legend.codes) // _columns_of(legend)) + 0.1
     return Picture(partial(_draw, view, legend, title, cells, (height, legend_height)), (7.2, height + legend_height))
 
 
@@ -54,7 +58,7 @@ def _draw(view: MapView, legend: Legend, title: str, cells: np.ndarray, heights:
     key.set_axis_off()
     labels = [literal(label[:_LONGEST_LABEL] + "…" * (len(label) > _LONGEST_LABEL)) for label in legend.labels]
     patches = [require("matplotlib.patches").Patch(color=colour) for colour in colours]
-    view.look.legend(key, handles=patches, labels=labels, loc="upper center", ncol=_LEGEND_COLUMNS, borderaxespad=0)
+    view.look.legend(key, handles=patches, labels=labels, loc="upper center", ncol=_columns_of(legend), borderaxespad=0)
 
 
 def add_confusion(page: Page, legend: Legend, confusion: Confusion, caveats: Sequence[str]) -> None:
@@ -78,10 +82,10 @@ def add_confusion(page: Page, legend: Legend, confusion: Confusion, caveats: Seq
         )
     )
     counts = confusion.counts
-    rows = [
-        [label, *row, sum(row), percent(share)]
+    rows = [  # as text, which lines up with the headings
+        [label, *map(shown, row), shown(sum(row)), percent(share)]
         for label, row, share in zip(legend.labels, counts.tolist(), confusion.producers)
     ]
-    rows.append([tr("Total"), *counts.sum(0).tolist(), int(counts.sum()), ""])
+    rows.append([tr("Total"), *map(shown, counts.sum(0).tolist()), shown(int(counts.sum())), ""])
     rows.append([tr("User's accuracy"), *map(percent, confusion.users), "", ""])
     page.table([tr("Observed"), *map(str, legend.codes), tr("Total"), tr("Producer's accuracy")], rows)

@@ -126,6 +126,11 @@ def test_the_fit_finds_the_grain_and_ignores_the_codes():
     assert first.confusion().brier == pytest.approx(second.confusion().brier, rel=1e-3)
 
 
+def test_the_fit_of_many_classes_finds_the_grain_too():
+    longest = parse_model(Classes().fit(patchy(200, tuple(range(24)), stretch=4)).method.model).longest
+    assert longest.name == "exponential" and longest.ratio > 2 and abs((longest.angle + 90) % 180 - 90) < 15
+
+
 def test_a_tie_goes_to_the_lowest_code():
     for codes in ([4, 7], [7, 4]):
         surface = Classes(model=MODEL).fit(Samples([[0.1, 0], [10.3, 0]], codes))
@@ -235,6 +240,7 @@ def test_names_stay_text(run):
     )
     assert list(legend_of(found["OUTPUT"]).values()) == names
     likeliest, chances = gdal.Open(found["OUTPUT"]), gdal.Open(found["PROBABILITIES"])
+    assert [likeliest.GetMetadataItem(f"CLASS_{code}") for code in (1, 2, 3)] == names
     assert likeliest.GetRasterBand(1).GetCategoryNames()[1:] == names
     assert [chances.GetRasterBand(index).GetDescription() for index in (1, 2, 3)] == names
     assert "<b " not in Path(found["REPORT"]).read_text(encoding="utf-8")
@@ -251,7 +257,7 @@ def test_duplicates_keep_an_observed_class(run, rule, code):
 def test_a_layer_with_nulls_a_fault_and_a_mask(run):
     points = [(wkt("POINT", (x, y)), {"soil": 7.0 if x < 5 else 4.0}) for x in (0, 2, 4, 40) for y in range(0, 21, 5)]
     layer = run.layer("soil.gpkg", [*points, (wkt("POINT", (9, 9)), {"soil": None})])
-    fault = run.layer("fault.gpkg", [(wkt("LINESTRING", (6, -900), (6, 900)), {})])
+    fault = run.layer("fault.gpkg", [(wkt("POLYGON", (6, -9), (6, 29), (-9, 29), (-9, -9), (6, -9)), {})])
     hole = run.layer("hole.gpkg", [(wkt("POLYGON", (30, 0), (34, 0), (34, 20), (30, 20), (30, 0)), {})])
     extent = f"{UTM[0]},{UTM[0] + 44},{UTM[1]},{UTM[1] + 20}"
     given = {"FAULTS": fault, "MASK_OUT": hole, "HULL": True, "EXTENT": extent, "CELL_SIZE": 2, "NODATA": 0}
@@ -283,6 +289,7 @@ def test_one_class_and_one_sample(run):
         ("aabb", {"MODEL": "spherical + throw"}, "throw"),
         ("aabb", {"MODEL": "0 spherical(5)"}, "all 0"),
         ("aabb", {"PROBABILITIES": "@p.grd"}, "one band"),
+        ("aabb", {"OUTPUT": "@c.gpkg"}, "no nodata"),
     ],
 )
 def test_refusals(run, values, given, words):
