@@ -19,7 +19,7 @@ from .look import Picture, literal
 from .map_figures import draw_overlay, map_axes
 from .page import Page, shown
 
-# The rest of Okabe and Ito's set, then some of Tol's muted one.
+# The rest of Okabe and Ito's set, then some of Paul Tol's colours.
 _FIRST_COLOURS = (*SERIES, "#f0e442", "#332288", "#882255", "#999933", "#bbbbbb", "#117733")
 _GOLDEN_TURN = 0.381966  # of the hue circle: however many steps are taken, they stay spread out
 _LEGEND_WIDTH, _LONGEST_LABEL, _SWATCH = 88, 36, 8  # in letters
