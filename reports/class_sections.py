@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import colorsys
+import itertools
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
@@ -21,16 +21,18 @@ from .page import Page, shown
 
 # The rest of Okabe and Ito's set, then some of Paul Tol's colours.
 _FIRST_COLOURS = (*SERIES, "#f0e442", "#332288", "#882255", "#999933", "#bbbbbb", "#117733")
-_GOLDEN_TURN = 0.381966  # of the hue circle: however many steps are taken, they stay spread out
+_CHANNEL_LEVELS = range(50, 231, 30)  # clear of black samples and white paper
 _LEGEND_WIDTH, _LONGEST_LABEL, _SWATCH = 88, 36, 8  # in letters
 
 
 def class_colours(count: int) -> list[str]:
-    def further(index: int) -> str:
-        channels = colorsys.hls_to_rgb(index * _GOLDEN_TURN % 1, (0.8, 0.3, 0.55)[index % 3], 0.6)
-        return "#" + bytes(round(255 * channel) for channel in channels).hex()
-
-    return [*_FIRST_COLOURS, *map(further, range(count - len(_FIRST_COLOURS)))][:count]
+    """Beyond the first, each is the one of a lattice of colours that lies farthest from all before it."""
+    colours = [tuple(bytes.fromhex(colour[1:])) for colour in _FIRST_COLOURS]
+    lattice = np.array(list(itertools.product(_CHANNEL_LEVELS, repeat=3)))
+    while len(colours) < count:
+        gaps = ((lattice[:, None] - np.array(colours)) ** 2).sum(2).min(1)
+        colours.append(tuple(lattice[gaps.argmax()].tolist()))
+    return ["#" + bytes(colour).hex() for colour in colours[:count]]
 
 
 def percent(share: float) -> str:

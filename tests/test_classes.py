@@ -9,6 +9,7 @@ from harness import UTM, cells, wkt
 from osgeo import gdal
 from plain import Log
 from qgis.core import QgsProcessingException, QgsRasterLayer
+from scipy.spatial.distance import pdist
 
 from variogrid.core import Classes, Grid, InputError, Kriging, Lines, Places, Samples, cross_validate, predict_grid
 from variogrid.core.covariance.model_text import parse_model
@@ -179,7 +180,8 @@ def test_classes_are_numbered(given, codes, names):
 
 
 def test_every_class_has_its_own_colour():
-    assert len(set(class_colours(100))) == 100
+    channels = np.array([list(bytes.fromhex(colour[1:])) for colour in class_colours(100)])
+    assert len(channels) == 100 and pdist(channels).min() >= 30
 
 
 def stripes(run, names, more=()):
