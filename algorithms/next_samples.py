@@ -99,8 +99,8 @@ class NextSamplesAlgorithm(Algorithm):
             warn_of_voids(dataset.covariates, monitor)
             return
         output.notes.clear()  # the cells are counted again as they are written
-        if not surface.variable.scale.is_identity:
-            monitor.info(tr("Under a transform, STD_DEV assumes that each new sample gives kriging's median there."))
+        if not surface.variable.scale.is_identity or surface.method.floor_value is not None:
+            monitor.info(tr("STD_DEV assumes that each new sample gives kriging's median at its place."))
         enlarged = dataclasses.replace(dataset, samples=picks.added_to(dataset.samples))
         problem = enlarged.problem(quiet(monitor), output.domain(), beyond)
         afterwards = abandonable(lambda: surface.method.solve(problem, quiet(monitor)))

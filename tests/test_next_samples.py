@@ -199,6 +199,18 @@ def test_a_closed_region_with_no_sample_gets_the_first(settings):
     assert np.isfinite(picks.values).all() and picks.gain[0] > picks.gain[1] > 0
 
 
+def test_a_sample_that_may_lie_at_the_floor_gains_less(monkeypatch, random):
+    """The variance that a reading takes away is that of the mean it leads to, and so in proportion to its own."""
+    surface, offered = parse_recipe(RECIPE).fit(BASE), Places([[33, 41]])
+    plain, known = NextSamples(count=1).choose(surface, SMALL, offered), surface.predict(offered)
+    spread = float(np.sqrt(known.variance[0] + 0.02))
+    floor = float(known.estimate[0]) + 0.5 * spread
+    monkeypatch.setattr(Kriging, "floor_value", floor)
+    picks, values = NextSamples(count=1).choose(surface, SMALL, offered), random.normal(size=400_000)
+    readings = np.where(values > 0.5, values, values[values <= 0.5].mean())
+    assert picks.gain == pytest.approx(plain.gain * readings.var(), rel=0.01) and picks.values[0] == floor
+
+
 def test_candidates_that_cannot_be_sampled_are_counted():
     log, lines = Log(), Lines(breaklines=[[(5, 30, 10), (70, 30, 11)]])
     offered = [BASE.xy[3], [np.nan, 1], [30, 50], [30, 50], [33.3, 30], [120, 20]]
@@ -284,7 +296,9 @@ def test_candidates_keep_their_fields(run):
     offered = run.layer("c.gpkg", [(wkt("POINT", xy), {"name": name, "rank": 7}) for name, xy in places.items()])
     found = rows(run("nextsamples", INPUT=run.points(count=12), CANDIDATES=offered, **FORM)["OUTPUT"])
     assert [(row["name"], row["rank"], row["rank_1"]) for row in found] == [("near", 1, 7), ("far", 2, 7)]
-    assert found[0]["geometry"].GetPoint_2D() == tuple(UTM + [50, 35]) and "1 CANDIDATES lie outside" in run.warnings
+    assert (
+        found[0]["geometry"].GetPoint_2D() == (UTM[0] + 50, UTM[1] + 35) and "1 CANDIDATES lie outside" in run.warnings
+    )
     lines = run.layer("lines.gpkg", [(wkt("LINESTRING", (0, 0), (5, 5)), {})])
     with pytest.raises(QgsProcessingException, match="CANDIDATES must be points"):
         run("nextsamples", INPUT=run.points("again.gpkg"), CANDIDATES=lines, **FORM)

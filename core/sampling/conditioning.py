@@ -45,11 +45,10 @@ class Errors(NamedTuple):
 
 
 class Conditioning:
-    def __init__(self, field: Field, span: float, members: np.ndarray, picks: Points) -> None:
-        """`members` are indexes of the field's samples."""
+    def __init__(self, field: Field, span: float, members: np.ndarray, picks: Points, noise: np.ndarray) -> None:
+        """`members` are indexes of the field's samples, and `noise` is that of each pick."""
         self._field, self._span, self._samples = field, span, field.samples.take(members)
         self._has_nugget = field.problem.rows[members] >= 0  # the points of breaklines have none
-        self.noise = field.system.kernel.nugget + field.system.kernel.error  # of a new sample
         self._lower = self._picks_lower = np.empty((0, 0))
         self._picks: Errors | None = None
         if len(members):
@@ -58,7 +57,7 @@ class Conditioning:
             self._spread = field.drift_spread(self._drift @ self._drift.T)
         if len(picks.xy):
             own = self.errors(picks)
-            matrix = self.covariance(own, own) + self.noise * np.eye(len(picks.xy))
+            matrix = self.covariance(own, own) + np.diag(noise)
             self._picks, self._picks_lower = own, factor(matrix, unknown_level_variance(field, span))
 
     def errors(self, points: Points, are_cells: np.ndarray | None = None) -> Errors:

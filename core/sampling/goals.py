@@ -36,3 +36,14 @@ class Doubt(NamedTuple):
             return left
         slope = np.sqrt(left) / np.sqrt(np.maximum(explained, 1e-300))
         return 2 * special.owens_t(self.score, slope)
+
+
+def share_told(chance_above: np.ndarray) -> np.ndarray:
+    """Of a sample's variance, if it reads only “the floor or less” unless it lies above that.
+
+    For a standard normal y and a floor z, the variance of E[y | reading] is 1 − Φ(z) + z·φ(z) + φ(z)²/Φ(z).
+    """
+    chance = np.clip(chance_above, 1e-12, 1 - 1e-12)
+    z = -special.ndtri(chance)
+    density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+    return chance + z * density + density**2 / (1 - chance)

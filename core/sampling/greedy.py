@@ -18,7 +18,7 @@ import numpy as np
 from ..geometry.ordering import compact_groups
 from ..geometry.vectors import point_tree
 from ..support.monitor import Monitor, checkpoint
-from ..support.threads import run_in_order
+from ..support.threads import parallel_map, run_in_order
 from .region import AT_ONCE, Offer, Region
 
 _REFINED = 2  # offers for each pick
@@ -71,7 +71,7 @@ def picks(regions: dict[Region, int], is_exact: bool, monitor: Monitor) -> Itera
                 enter(index, bid.region.offer(bid.group))
         if not leaders:
             return
-        finalists = [refined(entry[-1]) for entry in leaders]
+        finalists = parallel_map(refined, [entry[-1] for entry in leaders])
         region, offer = reduce(lambda best, other: other if other[1].beats(best[1]) else best, finalists)
         yield region, offer
         region.pick(offer.candidate)

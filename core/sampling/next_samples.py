@@ -26,7 +26,7 @@ from ..support.translation import tr
 from ..surfaces.gridding import in_batches
 from ..surfaces.surface import Method, Surface
 from .conditioning import same_place, unknown_level_variance
-from .goals import Doubt
+from .goals import Doubt, share_told
 from .greedy import picks
 from .map_cells import map_cells
 from .region import AT_ONCE, Region, Sites
@@ -269,7 +269,12 @@ class _Search:
         if self._threshold is not None:
             chance = surface.variable.scale.chance_above(self._threshold, mean, variance)
             score = np.minimum(np.abs(special.ndtri(np.nan_to_num(chance))), _FARTHEST_SCORE)
-        return _Known(places, Sites(local, Doubt(variance, score), weight), mean, field.problem.regions_of(local.xy))
+        told = np.ones(len(local))
+        if (floor := surface.method.floor_value) is not None:
+            chance = surface.variable.scale.chance_above(floor, mean, variance + field.system.kernel.error)
+            told = share_told(np.where(np.isnan(mean), 1, chance))
+        sites = Sites(local, Doubt(variance, score), weight, told)
+        return _Known(places, sites, mean, field.problem.regions_of(local.xy))
 
     def _of_candidates(self, candidates: Places, monitor: Monitor) -> _Known:
         if not candidates.are_known.any():
@@ -344,6 +349,9 @@ class _Search:
                 "There are too many cells, candidates or samples to try every pair. The search goes from coarse to "
                 "fine, and sums over fewer cells far from a place, so the picks and gains are approximate."
             )
+            monitor.info(message)
+        if method.floor_value is not None:
+            message = tr("A sample at FLOOR tells only “that or less”, so each gain is an average over its outcomes.")
             monitor.info(message)
         if isinstance(method, Kriging) and method.search.changed():
             monitor.info(tr("The picks and their gains do not follow the limits of the search in the RECIPE."))

@@ -37,9 +37,10 @@ class Sites(NamedTuple):
     places: Places
     doubt: Doubt
     weight: np.ndarray  # of a cell. A candidate has that of the cell on whose centre it lies, or 0
+    told: np.ndarray  # the share of its variance that a sample there would reveal: below 1 near a floor
 
     def take(self, index: np.ndarray) -> Sites:
-        return Sites(self.places.take(index), self.doubt.take(index), self.weight[index])
+        return Sites(self.places.take(index), self.doubt.take(index), self.weight[index], self.told[index])
 
 
 class Offer(NamedTuple):
@@ -67,7 +68,7 @@ class Region:
         )
         self.is_free = np.ones(len(self.xy), bool)
         self._picks = self._points(candidates, np.zeros(1, int)).take(slice(0))
-        self._picks_xy = np.empty((0, 2))
+        self._picks_xy, self._picks_noise = np.empty((0, 2)), np.empty(0)
         self._samples_tree = point_tree(samples) if len(members) else None
         self._quadtree = None if is_exact or not matters.any() else Quadtree(self._cells_xy, self._mass)
         self._whole: Conditioning | None = None
@@ -87,7 +88,10 @@ class Region:
         return len(self._picks_xy)
 
     def pick(self, candidate: int) -> None:
-        new = self._points(self._candidates, np.array([candidate]))
+        among = np.array([candidate])
+        new, given = self._points(self._candidates, among), self._conditioning(self.xy[candidate], self.xy[among])
+        own = given.variance(given.errors(new))
+        self._picks_noise = np.append(self._picks_noise, self._noise(own, among))
         self._picks = Points(*(None if a is None else np.concatenate([a, b]) for a, b in zip(self._picks, new)))  # type: ignore[arg-type]
         self._picks_xy, self._whole = np.vstack([self._picks_xy, self.xy[candidate]]), None
         self.is_free &= length(self._candidates.places.xy - new.xy) > same_place(self._field)
@@ -99,7 +103,7 @@ class Region:
             return None
         if not self._is_exact and len(among) > AT_ONCE:
             starts = np.arange(AT_ONCE) * len(among) // AT_ONCE
-            merit = self._candidates.doubt.variance[among]
+            merit = self._candidates.doubt.variance[among] * self._candidates.told[among]
             among = among[best_of_runs(merit, starts)]
         gains = self._gains(among, _TO_COMPARE)
         tied = among[gains >= (1 - _TIED) * gains.max()]
@@ -115,6 +119,11 @@ class Region:
     def _points(self, sites: Sites, index: np.ndarray) -> Points:
         return self._field.points(sites.places.take(index))
 
+    def _noise(self, own: np.ndarray, among: np.ndarray) -> np.ndarray:
+        """Of new samples whose continuous part has the variance `own`. What a floor hides counts as further noise."""
+        kernel, told = self._field.system.kernel, self._candidates.told[among]
+        return (kernel.nugget + kernel.error + own * (1 - told)) / told
+
     def _gains(self, among: np.ndarray, opening: float) -> np.ndarray:
         gains, (low, high) = np.zeros(len(among)), bounds(self.xy[among])
         centre, radius = (low + high) / 2, float(length(high - low)) / 2
@@ -124,7 +133,7 @@ class Region:
         given = self._conditioning(centre, np.concatenate([self.xy[among], self._cells_xy[nodes.cell]]))
         new = given.errors(self._points(self._candidates, among))
         own = given.variance(new)
-        measured = own + given.noise
+        measured = own + self._noise(own, among)
         for rows in slices(len(nodes.cell), _PAIRS_AT_ONCE / (len(among) + new.by_samples.shape[1] + self.pick_count)):
             cell = nodes.cell[rows]
             errors = given.errors(self._points(self._cells, cell), nodes.is_single[rows])
@@ -146,14 +155,15 @@ class Region:
         return Nodes(*(array[is_near] for array in nodes))
 
     def _conditioning(self, centre: np.ndarray, served: np.ndarray) -> Conditioning:
-        members, picks = self._members, self._picks
+        members, picks, noise = self._members, self._picks, self._picks_noise
         if not self._is_exact and self.pick_count > _MOST_PICKS:
-            picks = picks.take(np.argsort(length(self._picks_xy - centre), kind="stable")[:_MOST_PICKS])
+            nearest = np.argsort(length(self._picks_xy - centre), kind="stable")[:_MOST_PICKS]
+            picks, noise = picks.take(nearest), noise[nearest]
         if self._reach is not None and self._samples_tree is not None:
             distance, near = (array.ravel() for array in self._samples_tree.query(served, _NEIGHBOURS))
             near = near[np.lexsort((distance, np.arange(len(near)) % _NEIGHBOURS))]  # every place's nearest first
             members = members[near[np.sort(np.unique(near, return_index=True)[1])[:_MOST_MEMBERS]]]
         if members is not self._members or picks is not self._picks:
-            return Conditioning(self._field, self._span, members, picks)
-        self._whole = self._whole or Conditioning(self._field, self._span, members, picks)
+            return Conditioning(self._field, self._span, members, picks, noise)
+        self._whole = self._whole or Conditioning(self._field, self._span, members, picks, noise)
         return self._whole
