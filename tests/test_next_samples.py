@@ -148,18 +148,11 @@ def test_the_rough_search_is_nearly_as_good_as_the_exact_one(settings, monkeypat
 
 
 def test_the_best_coarse_candidate_is_refined_to_the_cell():
-    """By symmetry the best place is the middle of a ring of samples, and of the grid."""
-    angles = np.arange(24) * np.pi / 12
-    xy = np.vstack(
-        [[50.25, 35.25] + radius * np.column_stack([np.cos(angles), np.sin(angles)]) for radius in (20, 30, 40, 50)]
-    )
-    picks = choose(
-        Samples(xy, hills(xy)),
-        Grid(0, 70.5, 0.5, 0.5, 201, 141),
-        'kriging MODEL="1 gaussian(25) + 0.01 error"',
-        count=1,
-    )
-    assert not picks.is_exact and np.abs(picks.places.xy - [50.25, 35.25]).max() <= 0.5
+    grid = Grid(0, 70, 0.5, 0.5, 200, 140)
+    rough, xy = choose(BASE, grid, count=1), grid.places().xy
+    exact = choose(BASE, grid, candidates=xy[np.abs(xy - rough.places.xy).max(1) < 3], count=1)
+    assert exact.is_exact and not rough.is_exact
+    assert np.abs(rough.places.xy - exact.places.xy).max() <= 0.5
 
 
 def test_local_systems_find_the_holes_among_many_samples():
