@@ -5,6 +5,7 @@ from __future__ import annotations
 from . import gridding_methods as methods
 from .apply_recipe import ApplyRecipe
 from .base import Algorithm
+from .classes import ClassesAlgorithm
 from .compare import Compare
 from .contours import ContoursAlgorithm
 from .convert_grid import ConvertGrid
@@ -13,6 +14,7 @@ from .detrend import Detrend
 from .explore import Explore
 from .importers import ImportBln, ImportTable
 from .kriging import IndicatorKrigingAlgorithm, KrigingAlgorithm
+from .next_samples import NextSamplesAlgorithm
 from .simulate import Simulate
 from .tie_grid import TieGrid
 from .variogram import VariogramAlgorithm
@@ -24,6 +26,7 @@ from .warp import Warp
 ALGORITHMS: tuple[type[Algorithm], ...] = (
     KrigingAlgorithm,
     IndicatorKrigingAlgorithm,
+    ClassesAlgorithm,
     *methods.ALGORITHMS,
     ApplyRecipe,
     VariogramAlgorithm,
@@ -37,6 +40,7 @@ ALGORITHMS: tuple[type[Algorithm], ...] = (
     ConvertGrid,
     Warp,
     Simulate,
+    NextSamplesAlgorithm,
     Explore,
     Detrend,
     ImportTable,

@@ -167,14 +167,15 @@ def write_rasters(
     output: OutputGrid,
     monitor: Monitor,
     finishing: Finishing | None = None,
+    only: list[Output] | None = None,
 ) -> Previews:
-    """Writes those of the method's outputs that are wanted. The first has a preview in any case."""
+    """Writes those of the method's outputs that are wanted, or `only` these. The first has a preview in any case."""
     coverage, grid, main = coverage_of(parameters, surface.problem), output.grid, surface.method.outputs[0]
     notes: Counter[str] = Counter()
     tile_size = tile_size_for(surface.problem, grid)
     held_back = main if finishing is not None and finishing.ties else None
     untied = 0.7 if held_back else 1
-    with RasterOutputs(parameters, outputs, output, surface.method.outputs, tile_size) as rasters:
+    with RasterOutputs(parameters, outputs, output, only or surface.method.outputs, tile_size) as rasters:
         previews = {each: Preview(grid) for each in (main, *rasters.wanted)}
         tiles = predict_tiles(
             surface,

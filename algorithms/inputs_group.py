@@ -31,7 +31,7 @@ def declare_samples(form: Form) -> None:
     form.field("FIELD", tr("Value field"), tr("The measured value. Empty: the geometry's Z."), advanced=False)
 
 
-def declare_reading(form: Form) -> None:
+def declare_rows(form: Form) -> None:
     form.field("X_FIELD", tr("X field"), tr("For a table: the easting or longitude. Empty: found by its name."))
     form.field("Y_FIELD", tr("Y field"), tr("For a table: the northing or latitude. Empty: found by its name."))
     crs = QgsProcessingParameterCrs("TABLE_CRS", tr("CRS of the table"), optional=True)
@@ -40,6 +40,10 @@ def declare_reading(form: Form) -> None:
         "EXCLUDE", tr("Exclude where"), parentLayerParameterName="INPUT", optional=True
     )
     form.add(exclude, tr("An expression. Features for which it is true are left out."), advanced=True)
+
+
+def declare_reading(form: Form) -> None:
+    declare_rows(form)
     form.settings(Reading)
     help = tr(
         "Marks the rows whose value is a limit: 1, true, yes, <, U or ND for below it, and > for above. They count "

@@ -30,7 +30,9 @@ if TYPE_CHECKING:
         Shepard,
         Tin,
     )
+    from .methods.classes import Classes
     from .methods.recipes import parse_recipe
+    from .sampling.next_samples import NextSamples, Picks
     from .search.settings import Ellipse, Search
     from .simulation.realisations import simulate
     from .support.errors import CancelledError, InputError, VariogridError
@@ -68,8 +70,10 @@ _PUBLIC = {
     ],
     "simulation.realisations": ["simulate"],
     "support.monitor": ["Monitor"],
+    "methods.classes": ["Classes"],
     "methods.recipes": ["parse_recipe"],
     "data.samples": ["Places", "Prediction", "Samples"],
+    "sampling.next_samples": ["NextSamples", "Picks"],
     "search.settings": ["Ellipse", "Search"],
     "surfaces.surface": ["Method", "Surface"],
     "validation.scheme": ["Scheme"],
@@ -81,6 +85,7 @@ _PUBLIC = {
 __all__ = [
     "Anisotropy",
     "CancelledError",
+    "Classes",
     "DataMetrics",
     "Ellipse",
     "Grid",
@@ -97,6 +102,8 @@ __all__ = [
     "MovingAverage",
     "NaturalNeighbour",
     "Nearest",
+    "NextSamples",
+    "Picks",
     "Places",
     "Polynomial",
     "Prediction",

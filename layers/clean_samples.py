@@ -16,9 +16,10 @@ from ..core.support.monitor import Monitor
 from ..core.support.number_text import parse_number_list
 from ..core.support.settings import Settings, choice, group, text
 from ..core.support.translation import tr
+from .class_column import ClassColumn
 from .non_detects import RULES, count_bounds, quoted
 from .plane import Crs, Plane, crs_name
-from .raw_rows import CENSORED, Attributes, RawRows, find_coordinates, read_raw_rows, text_table
+from .raw_rows import CENSORED, GROUP, Attributes, RawRows, find_coordinates, read_raw_rows, text_table
 from .sample_checks import (
     far_from_bulk,
     warn_of_codes,
@@ -70,6 +71,7 @@ class Request:
     exclude: str | None = None
     threshold: float | None = None  # of an indicator: a limit at or below it settles the answer
     takes_bounds: bool = False  # whether the samples may have `censoring`
+    classes: ClassColumn | None = None  # reads FIELD as classes, whose codes are then the values
 
 
 @dataclass(frozen=True)
@@ -92,7 +94,8 @@ def read_clean_samples(
     """With a `plane`, the layer is a second one, brought into the first one's."""
     table = text_table(source, request.fields.values())
     fields = _checked_fields(source, table, request, monitor)
-    rows = read_raw_rows(source, table, fields, request.exclude, request.reading.numbers.decimal_mark, monitor)
+    mark, labelled = request.reading.numbers.decimal_mark, "FIELD" if request.classes else GROUP
+    rows = read_raw_rows(source, table, fields, request.exclude, mark, monitor, labelled)
     for doubt in filter(None, (numbers.doubt for numbers in rows.numbers.values())):
         monitor.warn(doubt)
     if CENSORED in fields:
@@ -105,12 +108,15 @@ def read_clean_samples(
     elif request.table_crs.isValid() and request.table_crs != crs and plane is None:
         monitor.warn(tr("TABLE_CRS has no effect: the layer has geometries in {crs}.").format(crs=crs_name(crs)))
     message = tr("Read {count:,} samples of “{field}” from {name} ({crs}), with values from {low:.6g} to {high:.6g}.")
+    if request.classes:
+        message = tr("Read {count:,} samples of “{field}” from {name} ({crs}).")
     low, high = samples.values.min(), samples.values.max()
     monitor.info(
         message.format(count=len(samples), field=value_name, name=source.name, crs=crs_name(crs), low=low, high=high)
     )
-    warn_of_codes(samples.values, monitor)
-    warn_of_wild_value(samples, monitor)
+    if not request.classes:
+        warn_of_codes(samples.values, monitor)
+        warn_of_wild_value(samples, monitor)
     if "X_FIELD" in fields and plane is None:
         warn_of_degrees(fields["X_FIELD"], fields["Y_FIELD"], samples.xy, crs.isGeographic(), monitor)
 
@@ -238,7 +244,11 @@ def _usable(rows: RawRows, request: Request, monitor: Monitor) -> tuple[Samples,
         is_code = is_missing(xy, codes)
         is_code[keep] &= far_from_bulk(xy[keep])
         skip(is_code[:, 0] | is_code[:, 1], tr("with a missing-value code for a position"))
-    if "FIELD" in rows.numbers or rows.vertices is None:
+    if request.classes and rows.groups is not None:
+        values = request.classes.codes(request.fields["FIELD"], rows.labels, per_vertex(rows.groups), monitor)
+        censoring = None
+        skip(np.isnan(values), tr("with no class"))
+    elif "FIELD" in rows.numbers or rows.vertices is None:
         values, censoring = measured(rows.numbers["FIELD"], rows.sides)
     else:
         values = rows.vertices[:, 2].copy()

@@ -13,6 +13,7 @@ from typing import Any, Callable
 import numpy as np
 from osgeo import ogr
 from qgis.core import QgsFeature, QgsFeatureRequest, QgsFields, QgsWkbTypes
+from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime
 
 from ..core.formats.axes import find_axes
 from ..core.formats.numbers import NumberColumn, Numbers, finish_columns, read_sides
@@ -31,7 +32,6 @@ from .workbooks import WORKBOOK_SUFFIXES, open_table
 # The fields of the layer, and the attributes of the features with these ids.
 Attributes = Callable[[np.ndarray], tuple[QgsFields, Iterable[Sequence[Any]]]]
 GROUP, CENSORED = "GROUP_FIELD", "CENSORED_FIELD"
-_LABELS = GROUP, CENSORED  # these hold text, not numbers
 _COORDINATES = "X_FIELD", "Y_FIELD"
 _ROWS_AT_ONCE = 50_000
 _STREAMED_FORMATS = (".gpkg", ".shp", ".fgb")
@@ -49,6 +49,7 @@ class RawRows:
     groups: np.ndarray | None = None
     excluded: int = 0
     sides: np.ndarray | None = None  # from CENSORED_FIELD, as `Samples.censoring`
+    labels: Sequence[str] = ()  # of the groups, by their numbers
 
 
 def text_table(source: Source, fields: Iterable[str] = ()) -> Table | None:
@@ -83,8 +84,15 @@ def find_coordinates(source: Source, table: Table | None, crs: Crs, monitor: Mon
 
 
 def read_raw_rows(
-    source: Source, table: Table | None, fields: Mapping[str, str], exclude: str | None, mark: str, monitor: Monitor
+    source: Source,
+    table: Table | None,
+    fields: Mapping[str, str],
+    exclude: str | None,
+    mark: str,
+    monitor: Monitor,
+    group: str = GROUP,
 ) -> RawRows:
+    """The fields of the parameters `group` and CENSORED_FIELD are read as text, and the others as numbers."""
     is_whole = source.file is not None and source.file.is_whole
     if table is not None:
         try:
@@ -94,21 +102,21 @@ def read_raw_rows(
                 # Through the layer, for the types and ids that the user sees.
                 fields = {p: source.fields[_column_of(table, source, p, name)].name() for p, name in fields.items()}
             else:
-                return _from_text(table, source, fields, exclude, mark, monitor)
+                return _from_text(table, source, fields, exclude, mark, monitor, group)
         except InputError as error:
             raise InputError(f"{error} " + tr("The importtable algorithm shows how the file is read.")) from None
     indexes = {parameter: source.index_of(name, parameter) for parameter, name in fields.items()}
     for parameter, index in indexes.items():
-        if parameter not in _LABELS and source.fields[index].isDateOrTime():
+        if parameter not in (group, CENSORED) and source.fields[index].isDateOrTime():
             message = tr(
                 "{parameter} is “{name}”, which holds dates or times. Make a number of them first, such as days."
             )
             raise InputError(message.format(parameter=parameter, name=fields[parameter]))
-    if is_whole and not exclude and not {*_LABELS, "X_FIELD"} & set(fields):
+    if is_whole and not exclude and not {group, CENSORED, "X_FIELD"} & set(fields):
         with contextlib.suppress(UnicodeError, RuntimeError, KeyError):  # such as names in a legacy code page
             if (streamed := _streamed(source, indexes)) is not None:
                 return streamed
-    return _feature_by_feature(source, indexes, exclude, mark, monitor)
+    return _feature_by_feature(source, indexes, exclude, mark, monitor, group)
 
 
 def _same_names(table: Table, source: Source) -> bool:
@@ -143,12 +151,20 @@ def _column_of(table: Table, source: Source, parameter: str, given: str) -> int:
 
 
 def _from_text(
-    table: Table, source: Source, fields: Mapping[str, str], exclude: str | None, mark: str, monitor: Monitor
+    table: Table,
+    source: Source,
+    fields: Mapping[str, str],
+    exclude: str | None,
+    mark: str,
+    monitor: Monitor,
+    group: str,
 ) -> RawRows:
     columns = {parameter: _column_of(table, source, parameter, given) for parameter, given in fields.items()}
-    readers = {p: table.reader(column, mark, p in _COORDINATES) for p, column in columns.items() if p not in _LABELS}
+    readers = {
+        p: table.reader(column, mark, p in _COORDINATES) for p, column in columns.items() if p not in (group, CENSORED)
+    }
     is_out = None if not exclude else _excluded_rows(table, source, exclude, mark, monitor)
-    labels: dict[str, list[str]] = {parameter: [] for parameter in _LABELS if parameter in columns}
+    labels: dict[str, list[str]] = {parameter: [] for parameter in (group, CENSORED) if parameter in columns}
     count = 0
     for chunk in log_layout(table, monitor, always=bool(table.sheet) or not _same_names(table, source)):
         rows = slice(count, count := count + len(chunk[0]))
@@ -166,9 +182,9 @@ def _from_text(
         return typed, [every[row] for row in ids - 1]
 
     ids = 1 + (np.arange(count) if is_out is None else np.flatnonzero(~is_out))
-    groups = _numbered(labels[GROUP]) if GROUP in labels else None
+    groups, names = _numbered(labels[group]) if group in labels else (None, [])
     sides = read_sides(labels[CENSORED]) if CENSORED in labels else None
-    return RawRows(ids, numbers, attributes, groups=groups, excluded=count - len(ids), sides=sides)
+    return RawRows(ids, numbers, attributes, groups=groups, excluded=count - len(ids), sides=sides, labels=names)
 
 
 def _excluded_rows(table: Table, source: Source, exclude: str, mark: str, monitor: Monitor) -> np.ndarray:
@@ -182,8 +198,15 @@ def _excluded_rows(table: Table, source: Source, exclude: str, mark: str, monito
     return np.array(verdicts, bool)
 
 
-def _numbered(labels: list[str]) -> np.ndarray:
-    return np.unique(labels, return_inverse=True)[1]
+def _numbered(labels: list[str]) -> tuple[np.ndarray, list[str]]:
+    names, numbers = np.unique(labels, return_inverse=True)
+    return numbers, names.tolist()
+
+
+def _label(cell: Any) -> str:
+    if plain(cell) is None:
+        return ""
+    return str(cell.toString(Qt.DateFormat.ISODateWithMs) if isinstance(cell, (QDate, QTime, QDateTime)) else cell)
 
 
 def _attributes_of(source: Source) -> Attributes:
@@ -231,7 +254,7 @@ def _streamed(source: Source, indexes: Mapping[str, int]) -> RawRows | None:
 
 
 def _feature_by_feature(
-    source: Source, indexes: Mapping[str, int], exclude: str | None, mark: str, monitor: Monitor
+    source: Source, indexes: Mapping[str, int], exclude: str | None, mark: str, monitor: Monitor, group: str
 ) -> RawRows:
     request, excludes = QgsFeatureRequest(), exclusion(source, exclude, monitor) if exclude else None
     if excludes is None:
@@ -239,7 +262,7 @@ def _feature_by_feature(
     readers = {
         p: NumberColumn(source.fields[index].name(), mark, None, p in _COORDINATES)
         for p, index in indexes.items()
-        if p not in _LABELS
+        if p not in (group, CENSORED)
     }
     cells: dict[str, list[Any]] = {parameter: [] for parameter in indexes}
     ids, owners, vertices, excluded = array.array("q"), array.array("q"), array.array("d"), 0
@@ -264,15 +287,17 @@ def _feature_by_feature(
         if not len(ids) % _ROWS_AT_ONCE:
             flush()
     flush()
+    groups, names = _numbered(list(map(_label, cells[group]))) if group in cells else (None, [])
     return RawRows(
         np.array(ids),
         dict(zip(readers, finish_columns(list(readers.values())))),
         _attributes_of(source),
         np.array(vertices).reshape(-1, 3) if has_geometry else None,
         np.array(owners) if has_geometry else None,
-        _numbered([str(plain(label)) for label in cells[GROUP]]) if GROUP in cells else None,
+        groups,
         excluded,
         read_sides([str(plain(mark)) for mark in cells[CENSORED]]) if CENSORED in cells else None,
+        names,
     )
 
 

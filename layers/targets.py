@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -38,23 +39,27 @@ class Targets:
     attributes: list[Any]
 
     @classmethod
-    def read(cls, source: Source, dataset: Dataset, monitor: Monitor, decimal_mark: str = "auto") -> Targets:
+    def read(
+        cls, source: Source, dataset: Dataset, monitor: Monitor, decimal_mark: str = "auto", name: str = "TARGETS"
+    ) -> Targets:
         kinds = QgsWkbTypes.GeometryType
         if source.is_table:
             crs = dataset.plane.samples_crs
-            points, fields, attributes = _of_table(source, crs, decimal_mark, monitor)
+            points, fields, attributes = _of_table(source, crs, decimal_mark, name, monitor)
         elif source.is_of(kinds.PointGeometry) or source.is_of(kinds.UnknownGeometry):
-            crs, vertices, attributes = dataset.plane.adopt(source.crs, "TARGETS", monitor), [np.empty((0, 3))], []
+            crs, vertices, attributes = dataset.plane.adopt(source.crs, name, monitor), [np.empty((0, 3))], []
             for feature in source.features():
                 parts = [part for shape in shapes_of(feature.geometry()) for part in shape] or [np.full((1, 3), np.nan)]
                 vertices += parts
                 attributes += [feature.attributes()] * sum(map(len, parts))
             points, fields = np.concatenate(vertices), source.fields
         else:
-            raise InputError(tr("TARGETS must be points or a table. Use Centroids or Extract vertices first."))
+            raise InputError(
+                tr("{name} must be points or a table. Use Centroids or Extract vertices first.").format(name=name)
+            )
         xy, known = np.full((len(points), 2), np.nan), np.isfinite(points[:, :2]).all(1)
         xy[known] = dataset.plane.into(points[known, :2], crs)
-        if known.any() and (message := too_far("TARGETS", xy, Box.around(dataset.samples.xy))):
+        if known.any() and (message := too_far(name, xy, Box.around(dataset.samples.xy))):
             monitor.warn(message)
         return cls(source, fields, crs, points, xy, attributes)
 
@@ -77,19 +82,27 @@ class Targets:
         for each in surface.method.outputs:
             names = [f"{each.name}_{band}" for band in each.bands] or [each.name]
             columns.update(zip(names, prediction[each].reshape(len(xy), len(names)).T))
+        return self.features(columns, np.arange(len(xy)))
+
+    def features(self, columns: Mapping[str, Any], rows: np.ndarray) -> Features:
+        """These of the points, with their own fields and a value from each column."""
         has_z = QgsWkbTypes.hasZ(self.source.wkb_type)
-        shapes = geometries_of_points(self.vertices[:, : 2 + has_z])
+        shapes = geometries_of_points(self.vertices[rows, : 2 + has_z])
         kind = QgsWkbTypes.Type.PointZ if has_z else QgsWkbTypes.Type.Point
-        return Features.of_columns(columns, shapes, kind, self.crs, (self.fields, self.attributes))
+        return Features.of_columns(
+            columns, shapes, kind, self.crs, (self.fields, (self.attributes[row] for row in rows))
+        )
 
 
-def _of_table(source: Source, crs: Crs, mark: str, monitor: Monitor) -> tuple[np.ndarray, QgsFields, list[Any]]:
+def _of_table(
+    source: Source, crs: Crs, mark: str, name: str, monitor: Monitor
+) -> tuple[np.ndarray, QgsFields, list[Any]]:
     """Its coordinates are found as the samples' are, and have their CRS."""
     table = text_table(source)
     found = find_coordinates(source, table, crs, monitor)
     if found is None:
-        message = tr("TARGETS has no geometry, and no columns named as x and y. Its fields are: {names}.")
-        raise InputError(message.format(names=", ".join(table.names if table else source.fields.names())))
+        message = tr("{name} has no geometry, and no columns named as x and y. Its fields are: {names}.")
+        raise InputError(message.format(name=name, names=", ".join(table.names if table else source.fields.names())))
     monitor.info(tr("Taking the targets' x from “{0}” and y from “{1}”.").format(*found))
     rows = read_raw_rows(source, table, dict(zip(("X_FIELD", "Y_FIELD"), found)), None, mark, monitor)
     fields, attributes = rows.attributes(rows.ids)

@@ -1,11 +1,15 @@
 """Realisations against the model and against kriging. Limits allow for the scatter of a few hundred of them."""
 
+import importlib
+
 import numpy as np
 import pytest
 from harness import UTM, cells, column, wkt
+from headless import ROOT
 from osgeo import gdal
 from plain import Log, scattered
 from qgis.core import QgsProcessingException
+from scipy.special import ndtr, ndtri
 
 from variogrid.core import Grid, Kriging, Lines, Samples, Values, parse_model, predict_grid, simulate
 from variogrid.core.simulation import at_samples, realisations
@@ -169,11 +173,6 @@ def test_the_summary_is_that_of_the_realisations_and_needs_no_output(run, count)
     assert not [file for file in run.folder.iterdir() if file.name.startswith((".", "tmp"))]
 
 
-def open_text(path):
-    with open(path, encoding="utf-8") as file:
-        return file.read()
-
-
 @pytest.mark.parametrize(
     "more",
     [
@@ -208,3 +207,47 @@ def test_bad_input_is_refused_before_the_fit(run, more, message):
     with pytest.raises(QgsProcessingException, match=message):
         run("simulate", INPUT=run.points(), FIELD="v", EXTENT=extent, OUTPUT="@o.tif", **more)
     assert "Variogram" not in run.log and not (run.folder / "o.tif").exists()
+
+
+def censored(samples, low, high=np.inf):
+    sides = (samples.values > high) * 1 - (samples.values < low)
+    return samples.but(values=np.clip(samples.values, low, high), censoring=sides)
+
+
+@pytest.mark.parametrize("in_groups", [False, True])
+@pytest.mark.parametrize("model", ["0.2 nugget + 1 spherical(40)", "1 matern(50, smoothness=2.5)"])
+def test_bounds_are_kept_and_drawn_as_by_a_gibbs_sampler(model, in_groups, monkeypatch):
+    if in_groups:
+        monkeypatch.setattr(at_samples, "ALL_AT_ONCE", 20)
+        monkeypatch.setattr(at_samples, "_GROUP", 16)
+    rows, exact = on_centres()
+    samples, method = censored(exact, 0.8, 4), Kriging(model=model, values=Values("log"))
+    found = np.log(drawn(method, samples, count=400).reshape(400, -1)[:, rows])
+    sides, limits = samples.censoring, np.log(samples.values)
+    assert (sides < 0).sum() > 10 and (sides > 0).any()
+    assert (sides * (found - limits) > -1e-7).all() and np.abs(found - limits)[:, sides == 0].max() < 1e-6
+
+    gamma = parse_model(model).gamma(*np.moveaxis(samples.xy[:, None] - samples.xy, -1, 0)) * (1 - np.eye(40))
+    precision, chains, random = np.linalg.inv(1e3 - gamma), np.tile(limits, (400, 1)), np.random.default_rng(0)
+    for i in np.tile(np.flatnonzero(sides), 250):
+        mean, spread = chains[:, i] - chains @ precision[i] / precision[i, i], precision[i, i] ** -0.5
+        tail = ndtr(-sides[i] * (limits[i] - mean) / spread) * random.random(400)
+        chains[:, i] = mean - sides[i] * spread * ndtri(tail)
+    found, chains = found[:, sides != 0], chains[:, sides != 0]
+    assert np.abs((found.mean(0) - chains.mean(0)) / chains.std(0)).max() < 0.35
+    assert np.mean(found.std(0) / chains.std(0)) == pytest.approx(1, abs=0.08)
+
+
+def test_a_floor_gives_real_areas_at_the_floor_and_keeps_dry_gauges_dry():
+    rows, exact = on_centres(60)
+    samples = exact.but(values=np.maximum(exact.values - 1.2, 0))
+    found = drawn(Kriging(floor=0), samples, count=20).reshape(20, -1)
+    assert found.min() == 0 and found[:, rows] == pytest.approx(np.tile(samples.values, (20, 1)), abs=1e-5)
+    assert (found == 0).mean() == pytest.approx((samples.values == 0).mean(), abs=0.1)
+
+
+def test_by_default_a_laboratory_table_is_taken_with_its_non_detects_and_skew(run, monkeypatch):
+    monkeypatch.syspath_prepend(str(ROOT / "examples"))
+    lab = importlib.import_module("polluted_site").write(run.folder)["lab"]
+    found = run("simulate", INPUT=str(lab), FIELD="lead", CELL_SIZE=8, REALISATIONS=3, OUTPUT="@o.tif")
+    assert found["SAMPLE_COUNT"] == 148 and "TRANSFORM=log" in found["RECIPE"] and cells(found["OUTPUT"]).min() > 0

@@ -37,7 +37,7 @@ def test_imports_point_one_way(package):
 
 # From the top down. A package imports only from those after it.
 CORE_LAYERS = """
-    simulation validation methods mesh curvature variography solver surfaces contours search
+    simulation sampling validation methods mesh curvature variography solver surfaces contours search
     lines covariance data geometry formats support
 """
 NOT_PACKAGES = "__init__.py", "__pycache__", "py.typed"
@@ -59,7 +59,7 @@ def algorithms(plugin):
 
 
 def test_every_form_is_short_and_helps(algorithms):
-    assert len(algorithms) == 28
+    assert len(algorithms) == 31
     for algorithm in algorithms:
         parameters = algorithm.parameterDefinitions()
         hidden = QgsProcessingParameterDefinition.Flag.FlagAdvanced

@@ -6,7 +6,6 @@ plan. Source: Chilès and Delfiner (2012), Geostatistics: Modeling Spatial Uncer
 
 from __future__ import annotations
 
-from ..variography.fitting import fitted_count
 import math
 from collections import Counter
 from collections.abc import Iterator
@@ -33,6 +32,7 @@ from ..surfaces import notes
 from ..surfaces.gridding import Coverage, in_batches
 from ..surfaces.surface import Surface
 from ..variography.analysis import is_open
+from ..variography.fitting import fitted_count
 from .at_samples import AtSamples, Bounds, Drawn, trend_terms
 from .blocks import Blocks, screened
 from .noise import Noise, Purpose
@@ -117,7 +117,9 @@ class Simulator:
         """
         samples = self._surface.variable.analysed.samples
         measured = len(samples) if samples.censoring is None else np.count_nonzero(samples.censoring == 0)
-        return float(max((measured - self._field.system.drift.size) / fitted_count(parse_model(model)), _FEWEST_FREEDOM))
+        return float(
+            max((measured - self._field.system.drift.size) / fitted_count(parse_model(model)), _FEWEST_FREEDOM)
+        )
 
     def pieces(
         self,

@@ -77,7 +77,7 @@ class Likelihood:
         self._noise = None if own.errors is None else own.errors[index] ** 2
 
         # The drift and the values border each matrix, so that one Cholesky also whitens them.
-        values = (own.values - level) / math.sqrt(scales.variance)
+        values = self._deviations(own.values, level) / math.sqrt(scales.variance)
         basis = drift.basis(own.xy, own.covariates)
         if drift.size and np.ptp(regions):  # each region has a level of its own
             basis = linalg.orth(np.column_stack([basis, regions[:, None] == np.unique(regions)]), 1e-8)
@@ -87,12 +87,16 @@ class Likelihood:
         self._bordered[:, size:, :size] = (columns[index] * present[..., None]).transpose(0, 2, 1)
         self._bordered[:, np.arange(size, width), np.arange(size, width)] = 1e100
         self._pair_slots = (i * width + j + (np.arange(len(index)) * width**2)[:, None]).ravel()
-        self.freedom = int(conditionals.is_target.sum()) - (columns.shape[1] - 1)
+        self.freedom = int(conditionals.is_target.sum()) - basis.shape[1]
 
         self._sites = None if own.censoring is None else Sites(values, own.censoring, 1.0)
         self._members, self._basis, self._errors = np.where(present, index, -1), basis, self._noise
         if self._sites is not None:
             self._take(self._sites)
+
+    def _deviations(self, values: np.ndarray, level: float) -> np.ndarray:
+        """[sample], or [sample, variable] for several whose squares are summed."""
+        return values - level
 
     def _take(self, sites: Sites) -> None:
         size, members = self._is_target.shape[1], self._members
@@ -156,7 +160,8 @@ class Likelihood:
         except np.linalg.LinAlgError:
             return INVALID, 1.0
         whitened = lower[:, size:, :size].transpose(0, 2, 1)[self._is_target]
-        pivots = np.abs(np.diag(np.linalg.qr(whitened, mode="r"))) + 1e-150
+        triangle, terms = np.asarray(np.linalg.qr(whitened, mode="r")), self._basis.shape[1]
+        pivots = np.append(np.abs(np.diag(triangle)[:terms]), np.linalg.norm(triangle[terms:, terms:])) + 1e-150
         logs = 2 * (np.log(lower[:, diagonal, diagonal][self._is_target]).sum() + np.log(pivots[:-1]).sum())
         squares = float(pivots[-1] ** 2)
         multiple = squares / self.freedom if rescale else 1.0
