@@ -1,6 +1,7 @@
 """Realisations against the model and against kriging. Limits allow for the scatter of a few hundred of them."""
 
 import importlib
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -165,9 +166,9 @@ def test_the_summary_is_that_of_the_realisations_and_needs_no_output(run, count)
     assert [summary.GetRasterBand(n + 1).GetDescription() for n in range(5)] == ["mean", "std_dev", "p10", "p50", "p90"]
     assert np.allclose(cells(found["PROBABILITY"])[inside], (every > 10).mean(0))
     assert np.array_equal(np.isfinite(cells(found["PROBABILITY"])), inside)
-    assert f"P50 {np.median(every.mean(1)):.4g}" in run.log and f"P50 {np.median(every.mean(1)):.4g}" in open_text(
+    assert f"P50 {np.median(every.mean(1)):.4g}" in run.log and f"P50 {np.median(every.mean(1)):.4g}" in Path(
         found["REPORT"]
-    )
+    ).read_text("utf-8")
     table = run("volume", INPUT=path, LEVELS="10", OUTPUT="@v.gpkg")["OUTPUT"]
     assert column(table, "area_p90") == pytest.approx([np.percentile((every > 10).sum(1), 90) * 0.36])
     assert not [file for file in run.folder.iterdir() if file.name.startswith((".", "tmp"))]
