@@ -19,6 +19,7 @@ class ApplyRecipe(GriddingAlgorithm):
     key = "applyrecipe"
     manual_page = "automation"
     results = ()
+    takes_zones = True
     title = tr("Apply recipe")
     summary = tr(
         "Grids with the method and settings of a recipe, such as “idw POWER=3 MAX_POINTS=12”. "

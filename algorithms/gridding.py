@@ -5,7 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import ClassVar
 
+import numpy as np
+
 from ..core.data.outputs import PROBABILITY, STD_DEV, Result
+from ..core.methods import Kriging
 from ..core.support.errors import InputError
 from ..core.support.monitor import Stage, quiet
 from ..core.support.settings import Settings, flag
@@ -30,6 +33,7 @@ from .grid_group import Limits, declare_grid, map_view, read_grid, write_rasters
 from .outputs import Outputs
 from .parameters import Parameters
 from .validation_group import log_scores, write_validation
+from .zone_outputs import ZoneLayer, declare_zones, wanted_zones
 
 POINTS_SCORED_FOR_A_REPORT = 2000
 
@@ -51,6 +55,10 @@ class GriddingAlgorithm(Algorithm):
     @property
     def results(self) -> tuple[Result, ...]:
         return self.method.results
+
+    @property
+    def takes_zones(self) -> bool:
+        return self.method is Kriging
 
     def declare_method(self, form: Form) -> None:
         form.settings(self.method, self.shown)
@@ -83,6 +91,8 @@ class GriddingAlgorithm(Algorithm):
             by_default=True,
         )
         self.declare_outputs(form)
+        if self.takes_zones:
+            declare_zones(form)
         declare_contours(form)
         for result in self.results:
             (form.number_results if result.is_number else form.text_results)(**{result.name: result.label})
@@ -99,15 +109,18 @@ class GriddingAlgorithm(Algorithm):
         inputs = inputs_group.read_inputs(parameters, method.indicator_threshold)
         target_source = parameters.source("TARGETS")
         _check_wishes(parameters, outputs, method, inputs, target_source is not None)
+        zone_source = wanted_zones(parameters, outputs, method)
         dataset = inputs.read(monitor)
         output = read_grid(parameters, dataset)
         mark = inputs.request.reading.numbers.decimal_mark
         targets = None if target_source is None else Targets.read(target_source, dataset, monitor, mark)
+        zones = None if zone_source is None else ZoneLayer.read(zone_source, dataset, monitor)
         draws_grid = outputs.wants(*(each.parameter for each in method.outputs), "CONTOURS", "REPORT")
         size = output.describe(monitor if draws_grid else quiet())
         monitor.progress(0.05)
 
-        problem = dataset.problem(monitor, output.domain(), None if targets is None else targets.placed)
+        beyond = [each.placed for each in (targets, zones) if each is not None]
+        problem = dataset.problem(monitor, output.domain(), np.concatenate(beyond) if beyond else None)
         finishing = Finishing(parameters, outputs, method, output, problem) if draws_grid else None
         surface = abandonable(lambda: method.solve(problem, monitor))
         monitor.info(tr("Recipe: {recipe}").format(recipe=surface.recipe))
@@ -120,7 +133,12 @@ class GriddingAlgorithm(Algorithm):
         if parameters.settings(Blanking).blank_faults:
             output.blank_faults_of(problem)
         validates = outputs.wants("VALIDATION") or (outputs.wants("REPORT") and method.estimates_samples)
-        gridding = Stage(monitor, 0.15, 0.7 if validates else 0.98)
+        start, end = 0.15, 0.7 if validates else 0.98
+        if zones is not None:
+            zoned = (start + end) / 2 if draws_grid else end
+            zones.write(outputs, surface, Stage(monitor, start, zoned))
+            start = zoned
+        gridding = Stage(monitor, start, end)
         previews, contoured = {}, 0.8 if outputs.wants("CONTOURS") else 1
         if finishing is not None:
             previews = write_rasters(parameters, outputs, surface, output, Stage(gridding, 0, contoured), finishing)
@@ -179,7 +197,7 @@ def _check_wishes(parameters: Parameters, outputs: Outputs, method: Method, inpu
         raise InputError(tr("PREDICTIONS needs TARGETS, the points at which to estimate."))
     if has_targets and not outputs.wants("PREDICTIONS"):
         parameters.monitor.warn(tr("TARGETS has no effect unless the PREDICTIONS output is asked for."))
-    if PROBABILITY.parameter in offered and not outputs.wants(PROBABILITY.parameter, "PREDICTIONS"):
+    if PROBABILITY.parameter in offered and not outputs.wants(PROBABILITY.parameter, "PREDICTIONS", "ZONE_MEANS"):
         parameters.monitor.warn(tr("THRESHOLD has no effect unless the PROBABILITY output is asked for."))
     if outputs.is_empty:
         parameters.monitor.warn(tr("No output was asked for, so this run writes nothing. Give OUTPUT for a raster."))

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any, Callable, NamedTuple
 
+import numpy as np
+from osgeo import osr
 from qgis.core import QgsFeature, QgsField, QgsGeometry
 
 from ..core.data.grid import Box
+from ..core.geometry.vectors import length
 from ..core.support.errors import InputError
 from ..core.support.monitor import Monitor, checkpoint
 from ..core.support.translation import tr
 from .lines import read_polygon_features
 from .longitudes import Polygon, gathered
-from .plane import Plane
+from .plane import Crs, Plane
 from .source import Source, plain
 from .wkb import polygon_of, shapes_of
 
@@ -59,6 +62,15 @@ def read_zones(source: Source, field: str | None, plane: Plane, near: Box, monit
         }
     )
     return Zones(zones, None if index is None else source.fields.at(index))
+
+
+def ground_shares(plane: Plane) -> Callable[[np.ndarray], np.ndarray] | None:
+    """For lon/lat samples: the true area of a unit of their equidistant plane, sin c / c at an arc c from its centre."""
+    if not plane.samples_crs.isGeographic():
+        return None
+    system = osr.SpatialReference(plane.samples_crs.toWkt(Crs.WktVariant.WKT_PREFERRED_GDAL))
+    radius = (2 * system.GetSemiMajor() + system.GetSemiMinor()) / 3
+    return lambda xy: np.sinc(length(xy) / radius / np.pi)
 
 
 def _united(polygons: list[Polygon], zone: Zone) -> tuple[list[Polygon], bool]:
