@@ -72,9 +72,15 @@ class ZoneLayer:
         if not plane.samples_crs.isGeographic():
             warn_of_distortion(plane, Box.around(self.placed), monitor)
         if unit := area_unit(plane.samples_crs):
-            monitor.info(tr("The zones' areas are in {unit}, and their totals in that times the values.").format(unit=unit))
+            monitor.info(
+                tr("The zones' areas are in {unit}, and their totals in that times the values.").format(unit=unit)
+            )
         means = zone_means(
-            surface, self.rings, lambda xy: covariates_at(covariates, xy, plane.crs, plane), ground_shares(plane), monitor
+            surface,
+            self.rings,
+            lambda xy: covariates_at(covariates, xy, plane.crs, plane),
+            ground_shares(plane),
+            monitor,
         )
         warn_of_voids(covariates, monitor)
         features = Features.of_columns(

@@ -65,7 +65,7 @@ def read_zones(source: Source, field: str | None, plane: Plane, near: Box, monit
 
 
 def ground_shares(plane: Plane) -> Callable[[np.ndarray], np.ndarray] | None:
-    """For lon/lat samples: the true area of a unit of their equidistant plane, sin c / c at an arc c from its centre."""
+    """For lon/lat samples: the true area of a unit of their equidistant plane, sin c / c at an arc c from (0, 0)."""
     if not plane.samples_crs.isGeographic():
         return None
     system = osr.SpatialReference(plane.samples_crs.toWkt(Crs.WktVariant.WKT_PREFERRED_GDAL))

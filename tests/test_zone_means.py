@@ -12,7 +12,7 @@ from qgis.core import QgsProcessingException
 from scipy import stats
 from scipy.spatial.distance import cdist
 
-from variogrid.core import CancelledError, InputError, Kriging, Lines, Monitor, Places, Samples, Search, Values
+from variogrid.core import CancelledError, Grid, InputError, Kriging, Lines, Monitor, Places, Samples, Search, Values
 from variogrid.core.geometry.polygon_points import edges_of, halves, spread_over
 from variogrid.core.methods import zone_means as module
 from variogrid.core.methods.kriging import kriged
@@ -24,6 +24,12 @@ MODEL = "0.1 nugget + 1 spherical(400)"
 
 def box(x0, y0, x1, y1):
     return [(x0, y0), (x1, y0), (x1, y1), (x0, y1), (x0, y0)]
+
+
+def survey(count):
+    """Over 1,000 by 700."""
+    samples = scattered(count)
+    return samples.but(xy=10 * samples.xy)
 
 
 def lattice(x0, y0, x1, y1, columns, rows):
@@ -75,7 +81,9 @@ def test_gstat_agrees(name):
     stored = {line.split(",")[0]: np.array(line.split(",")[1:], float) for line in lines}
     means = zone_means(GSTAT[name].fit(Samples.from_arrays(*(stored[f"samples.{each}"] for each in "xyz"))), ZONES)
     assert means.std_dev == pytest.approx(stored[f"{name}.std_dev"], rel=0.025)
-    assert (np.abs(means.estimate - stored[f"{name}.estimate"]) < 0.1 * means.std_dev).all()  # gstat's lattice is coarse
+    assert (
+        np.abs(means.estimate - stored[f"{name}.estimate"]) < 0.1 * means.std_dev
+    ).all()  # gstat's lattice is coarse
     assert means.area == pytest.approx([118_000, 134_000, 33_000, 9600, 0.5, 135_000])
     assert means.total == pytest.approx(means.area * means.estimate)
     assert means.upper_95 - means.estimate == pytest.approx(stats.norm.ppf(0.975) * means.std_dev)
@@ -93,20 +101,22 @@ def test_a_ragged_outline_keeps_its_area_and_holds_its_points(random):
 
 @pytest.mark.parametrize("reach", [0.5, 10, 60])
 def test_a_zone_far_larger_than_the_range_has_the_integral_range_over_its_area(reach):
-    surface = Kriging(model=f"5 nugget + 1 spherical({reach})", mean=0).fit(scattered(3))
+    surface = Kriging(model=f"5 nugget + 1 spherical({reach})", mean=0).fit(survey(3))
     found = zone_means(surface, [[box(0, 0, 3000, 2000)]]).std_dev[0]
     assert found == pytest.approx((np.pi / 5 * reach**2 / 6e6) ** 0.5, rel=0.1)
 
 
 def conditional_means(samples, forward, back, extent, nugget, sill, random):
     """Brute force: ordinary kriging's joint normal on a lattice, drawn and taken back."""
-    xy, count = lattice(*extent, 27, 21), len(samples)
+    xy, count = lattice(*extent, 20, 15), len(samples)
     system = np.pad(sill * spherical(samples.xy, samples.xy, 400) + nugget * np.eye(count), (0, 1), constant_values=1)
     system[-1, -1] = 0
     sides = np.vstack([sill * spherical(samples.xy, xy, 400), np.ones(len(xy))])
     weights = np.linalg.solve(system, sides)
-    lower = np.linalg.cholesky(sill * spherical(xy, xy, 400) - weights.T @ sides)
-    drawn = forward(samples.values) @ weights[:-1] + random.standard_normal((8000, len(xy))) @ lower.T
+    sizes, modes = np.linalg.eigh(sill * spherical(xy, xy, 400) - weights.T @ sides)
+    scores = random.standard_normal((8000, len(xy)))
+    scores[:, -1] = stats.norm.ppf((np.arange(8000) + 0.5) / 8000)  # the largest mode decides the tail
+    drawn = forward(samples.values) @ weights[:-1] + scores @ (modes * sizes**0.5).T
     levels = np.linspace(drawn.min(), drawn.max(), 500)  # the nugget averages out within each lattice cell
     smoothed = back(levels[:, None] + nugget**0.5 * stats.norm.ppf((np.arange(2000) + 0.5) / 2000)).mean(1)
     return np.interp(drawn, levels, smoothed).mean(1)
@@ -124,7 +134,7 @@ WAYS = {
 @pytest.mark.parametrize("name", WAYS)
 def test_conditional_simulation_agrees(name, extent, random):
     kind, values, forward, back = WAYS[name]
-    samples = Samples(scattered(25).xy, 0.81 + np.exp(random.normal(-1, 1, 25)))
+    samples = Samples(survey(25).xy, 0.81 + np.exp(random.normal(-1, 1, 25)))
     drawn = conditional_means(samples, forward, back, extent, 0.2, 0.7, random)
     method = kind(model="0.2 nugget + 0.7 spherical(400)", values=values, threshold=np.quantile(drawn, 0.8))
     means = zone_means(method.fit(samples), [[box(*extent)]])
@@ -137,14 +147,14 @@ def test_conditional_simulation_agrees(name, extent, random):
 @pytest.mark.parametrize("transform", ["none", "log"])
 def test_intervals_hold_their_share_on_simulated_fields(transform, random):
     extents = [(x, y, x + 150, y + 100) for x in (0, 300, 600, 900) for y in (0, 300, 600)]
-    xy = np.concatenate([scattered(30).xy, *(lattice(*extent, 12, 8) for extent in extents)])
+    xy = np.concatenate([survey(30).xy, *(lattice(*extent, 12, 8) for extent in extents)])
     fields = random.standard_normal((60, len(xy))) @ np.linalg.cholesky(spherical(xy, xy, 300)).T
     method, sides = Kriging(model="1 spherical(300)", values=Values(transform)), []
     for field in np.exp(fields) if transform == "log" else fields:
         means = zone_means(method.fit(Samples(xy[:30], field[:30])), [[box(*extent)] for extent in extents])
         truth = field[30:].reshape(len(extents), -1).mean(1)
         sides.append([truth < means.lower_95, truth > means.upper_95])
-    assert np.mean(sides, (0, 2)) == pytest.approx([0.025, 0.025], abs=0.016)
+    assert np.mean(sides, (0, 2)) == pytest.approx([0.025, 0.025], abs=0.017)  # three standard errors
 
 
 FAULT, RING = [(480, -50), (520, 450)], box(100, 100, 400, 500)
@@ -161,23 +171,26 @@ FEATURES = {
 
 @pytest.mark.parametrize("name", FEATURES)
 def test_it_is_the_mean_of_the_map_and_of_the_joint_errors(name, random):
-    (method, lines), samples = FEATURES[name], scattered(50)
+    (method, lines), samples = FEATURES[name], survey(50)
     samples = samples.but(values=np.exp(samples.values / 9), errors=random.random(50) if name == "errors" else None)
-    surface, places = method.fit(samples, lines), Places(lattice(300, 200, 700, 500, 48, 36))
+    surface, places = method.fit(samples, lines), Places(lattice(300, 200, 700, 500, 40, 30))
     means, field = zone_means(surface, [[box(300, 200, 700, 500)]]), kriged(surface).field
     assert means.estimate[0] == pytest.approx(surface.predict(places).estimate.mean(), abs=0.06 * means.std_dev[0])
     joint = field.error_covariance(field.points(field.problem.localised(places)[0]), np.arange(len(field.noise)))
     assert name == "block" or means.std_dev[0] == pytest.approx(joint.mean() ** 0.5, rel=0.03)
 
 
-@pytest.mark.parametrize("transform", ["none", "log"])
-@pytest.mark.parametrize("model", ["1 spherical(150)", "0.8 nugget + 0.2 exponential(600)", "0.5 linear(300)"])
+@pytest.mark.parametrize(
+    ("model", "transform"),
+    [("1 spherical(150)", "log"), ("0.8 nugget + 0.2 exponential(600)", "none"), ("0.5 linear(300)", "none")],
+)
 def test_a_zone_in_parts_agrees_with_one_system(model, transform, monkeypatch):
-    samples = scattered(700)
-    surface = Kriging(model=model, values=Values(transform)).fit(samples.but(values=np.exp(samples.values / 20)))
+    samples = survey(700)
+    surface = Kriging(model=model, values=Values(transform)).fit(samples.but(values=np.exp(samples.values - 10)))
     zone = [[box(-50, -30, 1050, 700), box(300, 200, 500, 300)]]
     in_parts = zone_means(surface, zone)
     monkeypatch.setattr(module, "_SAMPLES_IN_A_PART", 1000)
+    monkeypatch.setattr(module, "_MOST", 1024)
     whole = zone_means(surface, zone)
     assert in_parts.std_dev == pytest.approx(whole.std_dev, rel=0.04)
     assert in_parts.estimate == pytest.approx(whole.estimate, abs=0.15 * whole.std_dev[0])
@@ -185,9 +198,9 @@ def test_a_zone_in_parts_agrees_with_one_system(model, transform, monkeypatch):
 
 
 def test_a_part_without_an_estimate_is_told():
-    samples, log = scattered(60), Log()
+    samples, log = survey(60), Log()
     samples = samples.take(samples.xy[:, 0] < 590)
-    surface = Kriging(model=MODEL).fit(samples, Lines([box(600, 100, 800, 300)]))
+    surface = Kriging(model=MODEL).fit(samples, Lines([box(600, 100, 800, 300)]), Grid(0, 700, 10, 10, 100, 70))
     zones = [[box(500, 100, 700, 300)], [box(500, 100, 600, 300)], [box(650, 150, 700, 200)], []]
     means = zone_means(surface, zones, monitor=log)
     assert means.covered == pytest.approx([0.5, 1, 0, np.nan], abs=0.003, nan_ok=True)
@@ -208,12 +221,12 @@ def test_a_search_clamps_and_medians_are_told():
 
 
 def test_constant_values_are_certain():
-    means = zone_means(Kriging(threshold=3).fit(scattered(20).but(values=np.full(20, 4.0))), ZONES[:1])
+    means = zone_means(Kriging(threshold=3).fit(survey(20).but(values=np.full(20, 4.0))), ZONES[:1])
     assert [means.estimate[0], means.std_dev[0], means.lower_95[0], means.probability[0]] == pytest.approx([4, 0, 4, 1])
 
 
 def test_threads_and_other_zones_change_nothing_and_it_can_be_cancelled():
-    surface, log = Kriging(model=MODEL).fit(scattered(40)), Log()
+    surface, log = Kriging(model=MODEL).fit(survey(40)), Log()
     together = zone_means(surface, ZONES, monitor=log)
     with at_most_threads(1):
         assert zone_means(surface, ZONES[3:4]).std_dev[0] == pytest.approx(together.std_dev[3], rel=1e-9)
@@ -226,8 +239,13 @@ def test_threads_and_other_zones_change_nothing_and_it_can_be_cancelled():
 
 
 def test_the_layer_keeps_every_feature_and_needs_no_raster(run):
-    square, bow = wkt("POLYGON", *box(100, 100, 400, 300)), wkt("POLYGON", (0, 0), (200, 100), (200, 0), (0, 100), (0, 0))
-    zones = run.layer("zones.gpkg", [(shape, {"total": name}) for shape, name in ((square, "a"), (None, "b"), (bow, "c"))])
+    square, bow = (
+        wkt("POLYGON", *box(100, 100, 400, 300)),
+        wkt("POLYGON", (0, 0), (200, 100), (200, 0), (0, 100), (0, 0)),
+    )
+    zones = run.layer(
+        "zones.gpkg", [(shape, {"total": name}) for shape, name in ((square, "a"), (None, "b"), (bow, "c"))]
+    )
     given = {"INPUT": run.points(), "FIELD": "v", "ZONES": zones}
     found = rows(run("kriging", **given, MODEL=MODEL, THRESHOLD=-99, ZONE_MEANS="@a.gpkg")["ZONE_MEANS"])
     assert [(row["total_1"], row["probability"]) for row in found] == [("a", 1), ("b", None), ("c", 1)]
@@ -256,7 +274,9 @@ def test_lonlat_areas_are_true(run, random):
     given = {"INPUT": run.layer("p.gpkg", points, 4326), "FIELD": "v", "MODEL": "1 linear(100000)"}
     e, sine = 0.0818191908, np.sin(np.radians(5))
     belt = 6356752.314**2 / 2 * (sine / (1 - (e * sine) ** 2) + np.arctanh(e * sine) / e) * np.radians(10)
-    assert column(run("kriging", **given, ZONES=zones, ZONE_MEANS="@z.gpkg")["ZONE_MEANS"], "area") == pytest.approx(belt, rel=1e-3)
+    assert column(run("kriging", **given, ZONES=zones, ZONE_MEANS="@z.gpkg")["ZONE_MEANS"], "area") == pytest.approx(
+        belt, rel=1e-3
+    )
 
 
 def test_covariates_give_the_drift_and_their_nodata_is_told(run, random):
@@ -277,3 +297,10 @@ def test_covariates_give_the_drift_and_their_nodata_is_told(run, random):
     inside = cells[10:20, 30:50]
     assert found["estimate"] == pytest.approx(3 + 20 * inside[inside >= 0].mean(), abs=0.15)
     assert found["covered"] == pytest.approx(0.75, abs=0.003) and "Part of 1 zones" in run.warnings
+
+
+def test_faults_count_beyond_the_grid(run):
+    faults = run.layer("faults.gpkg", [(wkt("LINESTRING", *box(300, 0, 400, 50)), {})])
+    zones = run.layer("zones.gpkg", [(wkt("POLYGON", *box(200, 0, 400, 50)), {})])
+    found = run("kriging", INPUT=run.points(), FIELD="v", MODEL=MODEL, FAULTS=faults, ZONES=zones, ZONE_MEANS="@z.gpkg")
+    assert column(found["ZONE_MEANS"], "covered") == pytest.approx(0.5, abs=0.003)

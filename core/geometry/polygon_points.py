@@ -49,7 +49,8 @@ def _trapezoids(edges: np.ndarray) -> np.ndarray:
         if max(map(len, parts)) < len(edges):
             return np.concatenate([_trapezoids(part) for part in parts])
     edge, row = expand(first, counts)
-    y, (x0, y0), (x1, y1) = levels[row[:, None] + [0, 1]], *edges[edge].transpose(1, 2, 0)[..., None]
+    y = levels[row[:, None] + [0, 1]]
+    (x0, y0), (x1, y1) = edges[edge].transpose(1, 2, 0)[..., None]
     x = x0 + (x1 - x0) * ((y - y0) / (y1 - y0))
     order = np.lexsort((x.sum(1), row))
     return np.stack([y[order[::2]], x[order[::2]], x[order[1::2]]], 1)
