@@ -33,7 +33,7 @@ AtPlaces = Callable[[np.ndarray], Any]
 
 _SAMPLES_IN_A_PART = 64
 # Strata. They keep a standard deviation within about 2%; the errors of a zone's many parts average out.
-_FEWEST, _MOST, _FOR_A_SAMPLE, _IN_A_PART = 64, 512, 32, 128
+_FEWEST, _MOST, _FOR_A_SAMPLE, _IN_A_PART = 64, 512, 8, 128
 _CLOUD_IN_A_STRATUM, _SMALLEST_CLOUD = 8, 1024
 _CLOUD_AT_ONCE = 2**15
 

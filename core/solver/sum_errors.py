@@ -77,8 +77,12 @@ class SumErrors:
             own = self._samples_for(places, within)
             reach = _reduced(own.lower, field.covariance(own.samples, places, self._span))
             doubt = (field.drift(places._replace(xy=places.xy - own.centre)) - reach.T @ own.drift) @ own.spread
-            prior = field.covariance(places, places, self._span)
-            covariance[np.ix_(rows, rows)] = prior - reach.T @ reach + doubt @ doubt.T
+            block = field.covariance(places, places, self._span)
+            block += np.hstack([doubt, -reach.T]) @ np.vstack([doubt.T, reach])
+            if len(rows) == len(covariance):
+                covariance = block
+            else:
+                covariance[np.ix_(rows, rows)] = block
             regions.append(_Region(rows, own, reach, doubt))
         return JointErrors(points, covariance, regions)
 
