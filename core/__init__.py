@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     )
     from .methods.classes import Classes
     from .methods.recipes import parse_recipe
+    from .methods.zone_means import zone_means
     from .sampling.next_samples import NextSamples, Picks
     from .search.settings import Ellipse, Search
     from .simulation.realisations import simulate
@@ -71,6 +72,7 @@ _PUBLIC = {
     "simulation.realisations": ["simulate"],
     "support.monitor": ["Monitor"],
     "methods.classes": ["Classes"],
+    "methods.zone_means": ["zone_means"],
     "methods.recipes": ["parse_recipe"],
     "data.samples": ["Places", "Prediction", "Samples"],
     "sampling.next_samples": ["NextSamples", "Picks"],
@@ -125,6 +127,7 @@ __all__ = [
     "predict_tiles",
     "simulate",
     "variogram",
+    "zone_means",
 ]
 
 
