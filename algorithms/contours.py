@@ -92,6 +92,8 @@ def _read_lines(parameters: Parameters, raster: InputRaster) -> tuple[list[np.nd
             monitor.warn(
                 tr("Skipped {count:,} {kind} that have one vertex only.").format(count=short, kind=tr("faults"))
             )
+    elif raster.dataset.GetMetadataItem("VARIOGRID_FAULTED"):
+        monitor.warn(tr("INPUT was made with faults. Give them as FAULTS, or the contours bunch along each step."))
     if (source := parameters.source("MASK")) is not None:
         mask = read_polygons(source, "MASK", plane, raster.crs, box, monitor)
         if not mask:

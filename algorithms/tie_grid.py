@@ -69,10 +69,11 @@ class TieGrid(Algorithm):
         dataset = inputs_group.read_inputs(parameters).read(monitor)
         readings = _readings(raster, dataset, monitor)
         tie = Tie(readings, lambda cells: raster.at_cells(1, cells), radius, Range())
-        before, preview = readings.unread(), Preview(raster.grid)
+        before, untied, preview = readings.unread(), Preview(raster.grid), Preview(raster.grid)
 
         def read(tile: Tile) -> np.ndarray:
             before.add(tile, values := raster.read(1, tile))
+            untied.add(tile, values)
             return values
 
         with ExitStack() as stack:
@@ -86,11 +87,15 @@ class TieGrid(Algorithm):
                     writer.write(tile, values)
             raster.warn_of_voids(monitor)
             if writer is not None:
-                writer.finish({"VARIOGRID_VERSION": VERSION, "VARIOGRID_TIED_TO": dataset.value_name}, monitor)
+                metadata = {"VARIOGRID_VERSION": VERSION, "VARIOGRID_TIED_TO": dataset.value_name}
+                if dataset.lines.faults or raster.dataset.GetMetadataItem("VARIOGRID_FAULTED"):
+                    metadata["VARIOGRID_FAULTED"] = "yes"
+                writer.finish(metadata, monitor)
                 title = tr("{raster} tied to {field}").format(raster=raster.name, field=dataset.value_name)
                 outputs.raster_done("OUTPUT", title, raster_style(preview.cells, VALUES))
         typical = log_misfit(before, dataset.plane, monitor)
         log_misfit(readings, dataset.plane, monitor, is_tied=True)
+        _warn_of_offset(before, untied.cells, monitor)
         if outputs.wants("RESIDUALS"):
             order = np.argsort(readings.problem.rows)
             columns = {"before": before.errors()[order], "after": readings.errors()[order]}
@@ -113,6 +118,22 @@ def _readings(raster: InputRaster, dataset: Dataset, monitor: Monitor) -> Readin
     if turn := plane.turn_in(crs):
         xy = np.column_stack([nearest_to(xy[:, 0], (grid.box.left + grid.box.right) / 2, turn), xy[:, 1]])
     return Readings(problem, grid, xy, lambda centres: plane.into(centres, crs))
+
+
+def _warn_of_offset(before: Readings, cells: np.ndarray, monitor: Monitor) -> None:
+    """One or two misfits have no scatter to judge by, so the raster's own stands in."""
+    errors = before.errors()
+    errors, values = errors[np.isfinite(errors)], before.problem.samples.values[np.isfinite(errors)]
+    cells = cells[np.isfinite(cells)]
+    scatter = errors.std(ddof=1) if len(errors) > 2 else np.ptp(cells) if len(cells) else np.inf
+    if abs(errors.mean()) > max(2 * scatter, 1e-6 * np.abs(values).max()):  # and more than float32 rounds away
+        message = tr(
+            "The misfits have a large part in common: GRID averages {grid:.6g} at the samples, and they average "
+            "{samples:.6g}. The tie closes that gap only near them, which leaves bull's-eyes. If the units, sign or "
+            "datum differ, as with time and depth, convert or shift GRID first in the Raster Calculator, or krige the "
+            "samples with it in COVARIATES."
+        )
+        monitor.warn(message.format(grid=(values + errors).mean(), samples=values.mean()))
 
 
 def _format_like(raster: InputRaster) -> RasterFormat:

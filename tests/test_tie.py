@@ -71,9 +71,39 @@ def test_samples_in_one_cell_are_met_in_the_mean_and_others_are_counted(run):
     xy = np.array([[10.2, 10.3], [10.7, 10.6], [29.999, 20.5], [30.001, 20.5], [40.5, 4.5], [60, 5]])
     found = tied(run, xy, [2, 4, 1, -1, 1, 1], np.where(np.hypot(X - 40, Y - 4) < 3, np.nan, 0))
     assert read(found["OUTPUT"], xy[:2]).mean() == pytest.approx(3) and np.nanmax(np.abs(cells(found["OUTPUT"]))) < 10
-    for told in ("2 samples share a cell", "2 samples are not fully met", "2 samples have no cell"):
+    assert "fault" not in run.warnings
+    for told in ("2 samples share", "2 samples are not fully met", "1 samples lie outside", "1 samples lie where"):
         assert told in run.warnings
     assert np.isnan(column(found["RESIDUALS"], "after")).tolist() == [False] * 4 + [True] * 2
+
+
+def test_a_sample_that_a_fault_cuts_off_is_told_so(run):
+    faults = run.layer("f.gpkg", [(wkt("LINESTRING", (20, -9), (20, 39)), {})])
+    tied(run, [[5, 5], [20.2, 9]], [1, 2], np.where(X > 20, np.nan, 0), FAULTS=faults)
+    assert "1 samples are parted by a fault" in run.warnings and "samples lie" not in run.warnings
+
+
+@pytest.mark.parametrize("radius", [6, 12, None])
+def test_bumps_of_one_sign_do_not_pile_up(run, random, radius):
+    xy = random.random((25, 2)) * [44, 30]
+    change = cells(tied(run, xy, np.full(25, 100), RADIUS=radius)["OUTPUT"])
+    assert 100 <= change.max() < 104 and change.min() >= 0
+
+
+@pytest.mark.parametrize(
+    ("misfits", "warns"), [([3200, 3150, 3260, 3190], True), ([3200], True), ([9, -4, 6, 1], False), ([3, 3], False)]
+)
+def test_misfits_with_a_large_common_part_are_warned_of(run, misfits, warns):
+    xy = np.array([[5.0, 5], [30, 9], [12, 22], [38, 25]])[: len(misfits)]
+    tied(run, xy, 1000 + xy[:, 0] + misfits, 1000 + X)
+    assert ("large part in common" in run.warnings) == warns
+
+
+def test_contours_ask_for_the_faults_that_a_raster_was_made_with(run):
+    faults = run.layer("f.gpkg", [(wkt("LINESTRING", *BENT), {})])
+    for made_with, given, warns in (faults, None, True), (faults, faults, False), (None, None, False):
+        run("contours", INPUT=tied(run, [[5, 5]], [1], X, FAULTS=made_with)["OUTPUT"], FAULTS=given, OUTPUT="@c.gpkg")
+        assert ("made with faults" in run.warnings) == warns
 
 
 def test_a_lon_lat_raster_is_tied_in_metres(run):
@@ -163,7 +193,7 @@ def test_a_centre_on_a_sample_gets_a_bump_and_not_the_nuggets_spike(run, fault):
     given["FAULTS"] = fault and run.layer("f.gpkg", [(wkt("LINESTRING", *fault), {})])
     path = run("kriging", **given, CELL_SIZE=1, REGISTRATION="node", TIE=True, OUTPUT="@t.tif")["OUTPUT"]
     assert read(path, xy[[7]]) == pytest.approx(10)
-    assert 9 < read(path, xy[7] + np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])).max() < 10
+    assert 8.5 < read(path, xy[7] + np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])).max() < 10
 
 
 def test_a_grid_with_no_sample_is_refused_before_the_fit(run, wells):

@@ -1,11 +1,14 @@
 """A smooth correction that makes a raster meet the samples.
 
-    c(x) = Σₖ Σⱼ aₖⱼ·(1 − t²)³,    t = d(x, xⱼ)/(Rⱼ/2ᵏ), up to 1
+    c(x) = Σₖ (1 − Πⱼ(1 − wⱼ))·Σⱼ aₖⱼwⱼ/Σⱼ wⱼ,    wⱼ = (1 − t²)³,    t = d(x, xⱼ)/(Rⱼ/2ᵏ), up to 1
 
-Here d is the distance around faults. Each pass k takes up what it can of the misfit that is left, by a few steps of
-successive correction, and the next has half the radius. So a lone sample gets one broad bump, while neighbours that
-disagree are reconciled close to themselves, where one interpolation would overshoot far and wide. The idea of
-successive correction with a shrinking radius is from Cressman (1959), An operational objective analysis system.
+Here d is the distance around faults. Where bumps overlap, a pass gives the weighted mean of their heights, times a
+cover that is 1 at each sample and 0 beyond them all. So they do not pile up.
+
+Each pass k takes up what it can of the misfit that is left, by a few steps of successive correction, and the next has
+half the radius. So a lone sample gets one broad bump, while neighbours that disagree are reconciled close to
+themselves, where one interpolation would overshoot far and wide. The idea of successive correction with a shrinking
+radius is from Cressman (1959), An operational objective analysis system.
 
 What remains is met by the least change to the four cells about each sample, Bᵀ(BBᵀ)⁻¹r, where B reads the raster.
 """
@@ -30,14 +33,16 @@ from ..support.translation import tr
 from .readings import Readings
 
 _NEIGHBOURS = 4  # the local spacing is the distance to this one: on a square lattice, its step
-_STEPS_IN_A_PASS = 3
+_STEPS_IN_A_PASS = 2  # more would overshoot beyond close samples that disagree
 _SPIKE = 4  # times the misfit: a cell that would have to move more is held back
 _MOST_ROUNDS = 12
 _LARGEST_EXPONENT = 100  # of a trial step, which must not overflow before it is refused
 _MOST_PAIRS = 40_000_000
 _CELLS_AT_ONCE = 8192
 
-OFF_THE_MAP = tr("{count} samples have no cell with data on their own side of any fault, and are not tied.")
+OFF_THE_GRID = tr("{count} samples lie outside the grid, and are not tied.")
+ON_NODATA = tr("{count} samples lie where the grid has no data, and are not tied.")
+CUT_OFF = tr("{count} samples are parted by a fault from the nearest cells with data, and are not tied.")
 SHARING = tr("{count} samples share a cell with others, and are met in the mean. Smaller cells would meet each.")
 HELD_BACK = tr(
     "{count} samples are not fully met: they differ too much from a neighbour less than a cell away, and it would "
@@ -93,11 +98,28 @@ def _room(
     return scale.corrected(values, -allowed), scale.corrected(values, allowed)
 
 
+def _count_cut_off(readings: Readings, unread: np.ndarray, values_at: Callable[[np.ndarray], np.ndarray]) -> int:
+    """How many of these samples have a cell with data beyond a fault."""
+    corners = readings.corners(unread)[0]
+    sample, corner = np.nonzero(readings.is_hidden[unread] & ((corners >= 0) & (corners < readings.size)).all(2))
+    return len(np.unique(sample[np.isfinite(values_at(corners[sample, corner]))])) if len(sample) else 0
+
+
 class _Pairs(NamedTuple):
     cell: np.ndarray
     point: np.ndarray
     distance: np.ndarray
     share: np.ndarray  # less than 1 towards a breakline
+
+
+def _joined(found: list[_Pairs]) -> _Pairs:
+    return _Pairs(*map(np.concatenate, zip(*found)))
+
+
+def _blended(cell: np.ndarray, bumps: np.ndarray) -> np.ndarray:
+    """Weights whose sum in each cell is the cover. A lone bump stays as it is."""
+    cover = -np.expm1(np.bincount(cell, np.log1p(-np.minimum(bumps, 1 - 1e-15))))
+    return bumps * (cover / _positive(np.bincount(cell, bumps)))[cell]
 
 
 class Tie:
@@ -137,7 +159,9 @@ class Tie:
         used, samples = np.flatnonzero(totals), self._problem.samples
         if not len(used):
             raise InputError(tr("No sample lies on a cell with data, so there is nothing to tie. Check both CRSs."))
-        self.notes[OFF_THE_MAP] = len(samples) - len(used)
+        self.notes[OFF_THE_GRID] = len(samples) - len(totals)
+        self.notes[CUT_OFF] = _count_cut_off(readings, np.flatnonzero(totals == 0), values_at)
+        self.notes[ON_NODATA] = len(totals) - len(used) - self.notes[CUT_OFF]
         own = np.minimum(np.floor(readings.position[used]).astype(np.int64), readings.size - 1)
         is_own = (corners[used] == own[:, None]).all(2)
         # Samples that a fault parts within one cell see different centres, and are met each on its own side.
@@ -167,12 +191,12 @@ class Tie:
         return point_tree(np.concatenate([between(lines.start[segment], lines.end[segment], fraction), lines.end]))
 
     def _pairs(self, centres: np.ndarray) -> Iterator[_Pairs]:
-        """Of the centres and the points whose radius holds them."""
+        """Of the centres and the points whose radius holds them. Those of one centre come together."""
         faults, placed = self._problem.faults, np.flatnonzero(np.isfinite(centres[:, 0]))
         for part in slices(len(placed), _CELLS_AT_ONCE):
             checkpoint()
             xy = centres[placed[part]] if faults is None else faults.moved_off(centres[placed[part]])[0]
-            tree = point_tree(xy)
+            tree, of_classes = point_tree(xy), []
             for rows, points in self._classes:
                 reach = float(self.radii[rows].max())
                 found = tree.sparse_distance_matrix(points, reach, output_type="ndarray")
@@ -185,14 +209,15 @@ class Tie:
                 if self._breaklines is not None and len(cell):  # they keep their values
                     clear, own = (self._breaklines.query(each)[0] for each in (xy, self._xy[used]))
                     share -= np.maximum(1 - clear[cell] / np.maximum(own[slot], self._finest / 8), 0) ** 2
-                yield _Pairs(placed[part][cell], used[slot], distance, share)
+                of_classes.append(_Pairs(placed[part][cell], used[slot], distance, share))
+            yield _joined(of_classes)
 
     def _kernels(self, pairs: _Pairs) -> Iterator[tuple[_Pairs, np.ndarray]]:
         """For each pass: the pairs that it reaches, and their weights."""
         for halvings in range(int(np.ceil(np.log2(self.radii.max() / self._finest))) + 1):
             reach = pairs.distance / np.maximum(self.radii / 2**halvings, self._finest)[pairs.point]
             pairs = _Pairs(*(array[reach < 1] for array in pairs))
-            yield pairs, pairs.share * (1 - reach[reach < 1] ** 2) ** 3
+            yield pairs, _blended(pairs.cell, pairs.share * (1 - reach[reach < 1] ** 2) ** 3)
 
     def _smooth_passes(
         self, reader: Any, centres: np.ndarray, values: np.ndarray, wanted: np.ndarray
@@ -204,12 +229,12 @@ class Tie:
             if (count := count + len(pairs.cell)) > _MOST_PAIRS:
                 raise InputError(tr("The corrections of too many samples overlap. Give a smaller RADIUS, or THIN."))
         amplitudes, change = [], np.zeros(len(values))
-        for pairs, weights in self._kernels(_Pairs(*map(np.concatenate, zip(*found)))):
+        for pairs, weights in self._kernels(_joined(found)):
             checkpoint()
             spread = sparse.csr_matrix((weights, (pairs.cell, pairs.point)), reader.shape[::-1])
-            crowding, amplitude = np.maximum(reader @ (spread @ np.ones(len(wanted))), 1), np.zeros(len(wanted))
+            amplitude = np.zeros(len(wanted))
             for _ in range(_STEPS_IN_A_PASS):
-                step = self._limits.change(reader @ self._limits.corrected(values, change), wanted) / crowding
+                step = self._limits.change(reader @ self._limits.corrected(values, change), wanted)
                 amplitude, change = amplitude + step, change + spread @ step
             amplitudes.append(amplitude)
         return amplitudes, change
