@@ -30,7 +30,7 @@ from ..core.support.version import VERSION
 from ..core.surfaces.gridding import Coverage
 from ..core.surfaces.rubber_sheet import Affine, RubberSheet, require_suitable
 from ..core.surfaces.surface import Method
-from ..core.validation.control_points import leave_one_out
+from ..core.validation.control_points import blunders, leave_one_out
 from ..layers.control_points import FROM_FIELDS, TRUE_FIELDS, Control, listed
 from ..layers.dataset import Dataset, FaultSettings
 from ..layers.input_raster import InputRaster
@@ -53,7 +53,6 @@ from .styles import raster_style, style_by_error
 
 _THIN_PLATE = "rbf FUNCTION=thin_plate SHAPE_SQUARED=0"
 _MANY_BANDS = 8  # with more, tiles are smaller, since each holds them all
-_BLUNDER = 5  # times the median miss, or a cell of the image if that is more
 
 
 @dataclass(frozen=True)
@@ -196,7 +195,7 @@ def _fit(method: Method, dataset: Dataset, control: Control, grid: AffineGrid, m
 
 
 def _score(sheet: RubberSheet, dataset: Dataset, output: OutputGrid, outputs: Outputs, monitor: Monitor) -> None:
-    points, on_ground = dataset.samples, leave_one_out(sheet, monitor)
+    points, on_ground = dataset.samples, leave_one_out(sheet, Stage(monitor, 0, 0.5))
     misses, crs = in_output_units(points.xy, on_ground, output)
     lengths, ids = length(misses), np.asarray(points.ids)
     known, rmse = np.isfinite(lengths), None
@@ -210,9 +209,14 @@ def _score(sheet: RubberSheet, dataset: Dataset, output: OutputGrid, outputs: Ou
             message.format(rmse=rmse, unit=short_unit(crs) or tr("units"), id=ids[worst], worst=lengths[worst])
         )
         in_cells = length(on_ground @ sheet.affine.matrix)
-        if in_cells[worst] > _BLUNDER * max(float(np.nanmedian(in_cells)), 1):
-            message = tr("Control point {id} disagrees with the others by {cells:.3g} cells of INPUT. Check it.")
-            monitor.warn(message.format(id=ids[worst], cells=in_cells[worst]))
+        if len(found := blunders(sheet, in_cells, Stage(monitor, 0.5, 1))):
+            message = tr("Control point {ids} disagrees with the others by {cells:.3g} cells of INPUT. Check it.")
+            if len(found) > 1:
+                message = tr(
+                    "At least one of the control points {ids} disagrees with the others, by up to {cells:.3g} cells "
+                    "of INPUT. Check them."
+                )
+            monitor.warn(message.format(ids=listed(ids[found]), cells=in_cells[found].max()))
     outputs.results["RMSE"] = rmse
     if outputs.wants("RESIDUALS"):
         columns, shapes = {"dx": misses[:, 0], "dy": misses[:, 1], "length": lengths}, output.from_plane(points.xy)

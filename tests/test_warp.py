@@ -341,3 +341,19 @@ def test_warped_realisations_are_still_realisations(run):
     warped = warp(run, image(run, [NOISE, NOISE + 1], change=mark), 2 * SPOTS + 7)["OUTPUT"]
     run("volume", INPUT=warped, OUTPUT="@v.csv")
     assert "The bands are 2 realisations" in run.log
+
+
+@pytest.mark.parametrize("wrong", range(8))
+def test_a_blunder_among_few_points_is_named(run, wrong):
+    true = SPOTS[:8] @ TURN
+    true[wrong, 0] += 16
+    warp(run, image(run, NOISE), true, SPOTS[:8], OUTPUT=None, RESIDUALS="@r.gpkg")
+    assert f"Control point {wrong} disagrees with the others by 8 cells" in run.warnings
+
+
+def test_a_bent_sheet_has_no_blunder_and_a_tie_names_both_points(run):
+    warp(run, image(run, NOISE), bent(SPOTS))
+    assert "disagrees" not in run.warnings
+    spots = np.array([[2, -2], [58, -2], [58, -38], [2, -38], [30, -20.0]])  # only its opposite checks a corner
+    warp(run, image(run, NOISE), spots + np.outer([1, 0, 0, 0, 0], [-9, 0]), spots)
+    assert "control points 0, 2" in run.warnings
