@@ -14,7 +14,6 @@ from qgis.core import (
     QgsProperty,
     QgsRendererCategory,
     QgsRendererRange,
-    QgsSimpleLineSymbolLayer,
     QgsTextBufferSettings,
     QgsTextFormat,
     QgsVectorLayer,
@@ -25,7 +24,7 @@ from qgis.PyQt.QtGui import QColor
 from ..core.support.translation import tr
 from ..reports.colours import VALUES, colour_scale, tidy
 
-_INK = "#1a1a1a"
+_INK = "#000000"
 _FEWEST_LABELLED = 3  # levels: with fewer, a reader cannot tell the interval or which way is up
 
 
@@ -36,11 +35,11 @@ def _numbers(layer: QgsVectorLayer, field: str) -> list[float]:
 
 def style_contours(layer: QgsVectorLayer) -> None:
     """For lines with a `level`, and an `index` of 0 or 1."""
+    if layer.fields().lookupField("level") < 0:  # a DXF drawing, which has a style of its own
+        return
     categories = []
-    for index, width, label in (1, 0.45, tr("Index contour")), (0, 0.18, tr("Contour")):
+    for index, width, label in (1, 0.6, tr("Index contour")), (0, 0.26, tr("Contour")):
         symbol = QgsLineSymbol.createSimple({"color": _INK, "width": str(width), "joinstyle": "round"})
-        casing = {"color": "255,255,255,90", "width": str(width + 0.35), "joinstyle": "round"}  # for dark colours
-        symbol.insertSymbolLayer(0, QgsSimpleLineSymbolLayer.create(casing))
         categories.append(QgsRendererCategory(index, symbol, label))
     layer.setRenderer(QgsCategorizedSymbolRenderer("index", categories))
     layer.setLabeling(QgsVectorLayerSimpleLabeling(_labels(layer)))
@@ -51,9 +50,9 @@ def _labels(layer: QgsVectorLayer) -> QgsPalLayerSettings:
     """On the index lines, or on all where those are too few."""
     halo, text, labels = QgsTextBufferSettings(), QgsTextFormat(), QgsPalLayerSettings()
     halo.setEnabled(True)
-    halo.setSize(0.6)
+    halo.setSize(0.5)
     halo.setColor(QColor("white"))
-    text.setSize(9)
+    text.setSize(8)
     text.setColor(QColor(_INK))
     text.setBuffer(halo)
     labels.setFormat(text)
@@ -61,8 +60,8 @@ def _labels(layer: QgsVectorLayer) -> QgsPalLayerSettings:
     labels.fieldName, labels.isExpression = f'round("level", {decimals})', True
     labels.placement = QgsPalLayerSettings.Placement.Line
     labels.lineSettings().setPlacementFlags(QgsLabeling.LinePlacementFlag.OnLine)
-    labels.repeatDistance = 90  # millimetres
-    labels.thinningSettings().setMinimumFeatureSize(12)
+    labels.repeatDistance = 150  # millimetres
+    labels.thinningSettings().setMinimumFeatureSize(35)  # a label would cover a smaller ring, and the well in it
     labels.obstacleSettings().setIsObstacle(False)
     if len({each["level"] for each in layer.getFeatures('"index" = 1')}) >= _FEWEST_LABELLED:
         labels.dataDefinedProperties().setProperty(QgsPalLayerSettings.Property.Show, QgsProperty.fromField("index"))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import struct
+from dataclasses import replace
 
 import numpy as np
 from qgis.core import QgsGeometry, QgsWkbTypes
@@ -15,7 +15,7 @@ from ..core.support.ragged import first_of_each
 from ..core.support.translation import tr
 from .plane import Crs
 from .vectors import Features
-from .wkb import geometry_of, shapes_of
+from .wkb import geometry_of, lines_of, shapes_of
 
 
 def _parts(xy: np.ndarray, sizes: np.ndarray) -> list[np.ndarray]:
@@ -26,17 +26,14 @@ def line_features(contours: Contours, crs: Crs) -> Features:
     lines, levels = contours.lines.chosen(~contours.is_speck), contours.levels
     columns = {"level": levels.values[lines.level], "index": levels.is_index[lines.level].astype(int)}
     shapes = map(geometry_of, _parts(lines.xy, lines.sizes))
-    return Features.of_columns(columns, shapes, QgsWkbTypes.Type.LineString, crs)
+    features = Features.of_columns(columns, shapes, QgsWkbTypes.Type.LineString, crs)
+    return replace(features, drawn_as=lambda level, index: (level, "CONTOUR_INDEX" if index else "CONTOUR"))
 
 
 def band_features(contours: Contours, crs: Crs) -> Features:
     """GEOS finds the polygons that the contours and borders enclose, so they are valid and share their edges."""
     lines, borders = contours.lines, contours.borders
-    parts = [*_parts(lines.xy, lines.sizes), *borders.xy]
-    pieces = (struct.pack("<BII", 1, 2, len(part)) + np.ascontiguousarray(part, "<f8").tobytes() for part in parts)
-    linework = QgsGeometry()
-    linework.fromWkb(struct.pack("<BII", 1, 5, len(parts)) + b"".join(pieces))
-    noded = QgsGeometry.unaryUnion([linework])
+    noded = QgsGeometry.unaryUnion([lines_of([*_parts(lines.xy, lines.sizes), *borders.xy])])
     checkpoint()
     polygons = [] if noded.isNull() else QgsGeometry.polygonize([noded]).asGeometryCollection()
     if not polygons:

@@ -29,6 +29,7 @@ from ..core.support.errors import InputError
 from ..core.support.monitor import Monitor, checkpoint
 from ..core.support.ragged import python_rows
 from ..core.support.translation import tr
+from .dxf import write_dxf
 from .plane import Crs
 from .staging import write_failure
 
@@ -84,6 +85,7 @@ class Features:
     wkb_type: Any
     crs: Crs
     rows: Iterable[tuple[QgsGeometry | None, Sequence[Any]]]
+    drawn_as: Callable[..., tuple[float, str]] | None = None  # for DXF: a line's height and layer, from its attributes
 
     @classmethod
     def of_columns(
@@ -168,6 +170,18 @@ class Features:
     def write(
         self, path: str, shown_path: str, context: QgsCoordinateTransformContext, monitor: Monitor | None = None
     ) -> None:
+        if self.drawn_as is not None and Path(path).suffix.lower() == ".dxf":
+            count = write_dxf(path, shown_path, ((shape, *self.drawn_as(*cells)) for shape, cells in self.rows))
+            message = tr("DXF holds no fields and no CRS. Each line of {name} has its level as Z.")
+            (monitor or Monitor()).info(message.format(name=Path(shown_path).name))
+        else:
+            count = self._write_with_fields(path, shown_path, context, monitor)
+        if count and _count_features(path) != count:  # a full disk can go unreported while the file closes
+            raise write_failure(shown_path, tr("not all features were stored"))
+
+    def _write_with_fields(
+        self, path: str, shown_path: str, context: QgsCoordinateTransformContext, monitor: Monitor | None
+    ) -> int:
         options = QgsVectorFileWriter.SaveVectorOptions()
         options.driverName, options.fileEncoding = QgsVectorFileWriter.driverForExtension(Path(path).suffix), "UTF-8"
         if not options.driverName:
@@ -196,17 +210,20 @@ class Features:
             options.layerOptions = ["GEOMETRY=AS_WKT"]
         writer = QgsVectorFileWriter.create(path, features.fields, self.wkb_type, self.crs, context, options)
         try:
+            if writer.hasError() == QgsVectorFileWriter.WriterError.ErrAttributeCreationFailed:
+                message = tr("The format of {name} cannot hold its fields. Use .gpkg. {reason}")
+                raise InputError(message.format(name=Path(shown_path).name, reason=writer.errorMessage()))
             if writer.hasError() != QgsVectorFileWriter.WriterError.NoError:
                 raise write_failure(shown_path, writer.errorMessage())
-            count = features.add_to(writer, shown_path)
+            return features.add_to(writer, shown_path)
         finally:
             del writer
-        if count and _count_features(path) != count:  # a full disk can go unreported while the file closes
-            raise write_failure(shown_path, tr("not all features were stored"))
 
 
 def _refuse_misfit(shown: Path, suffix: str, has_geometry: bool) -> None:
-    if has_geometry and suffix == ".dbf":
+    if suffix in (".dxf", ".dgn"):
+        message = tr("{name} has fields, which a “{suffix}” file cannot hold. Use .gpkg. Contour lines can be .dxf.")
+    elif has_geometry and suffix == ".dbf":
         message = tr("{name} has geometries, which a “{suffix}” file cannot hold. Use .gpkg or .shp.")
     elif not has_geometry and suffix in (".shp", ".fgb", ".sqlite"):  # QGIS would not find it in the last
         message = tr("{name} is a table with no geometry, so it cannot be a “{suffix}” file. Use .gpkg or .csv.")

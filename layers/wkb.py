@@ -11,7 +11,7 @@ from qgis.core import QgsGeometry, QgsPoint, QgsWkbTypes
 
 from ..core.support.ragged import python_rows
 
-_POINT, _LINE, _POLYGON = 1, 2, 3
+_POINT, _LINE, _POLYGON, _LINES = 1, 2, 3, 5
 
 
 def shapes_of(geometry: QgsGeometry) -> list[list[np.ndarray]]:
@@ -96,6 +96,13 @@ def _geometry(data: bytes) -> QgsGeometry:
 def geometry_of(vertices: np.ndarray, polygon: bool = False) -> QgsGeometry:
     """A line, or a polygon of one ring, from [vertex, xy or xyz]."""
     return polygon_of([vertices]) if polygon else _geometry(_start(_LINE, [vertices]) + _counted(vertices))
+
+
+def lines_of(parts: Sequence[np.ndarray]) -> QgsGeometry:
+    """One geometry of many lines."""
+    start = _start(_LINE, parts)
+    lines = b"".join(start + _counted(part) for part in parts)
+    return _geometry(_start(_LINES, parts) + struct.pack("<I", len(parts)) + lines)
 
 
 def polygon_of(rings: Sequence[np.ndarray]) -> QgsGeometry:

@@ -300,3 +300,19 @@ def test_an_absurd_interval_is_refused_before_the_fit(run):
     with pytest.raises(QgsProcessingException, match="CONTOUR_INTERVAL is 1e-09"):
         run("kriging", INPUT=run.points(), FIELD="v", CONTOURS="@c.gpkg", CONTOUR_INTERVAL=1e-9)
     assert "Variogram" not in run.log
+
+
+def test_contours_go_into_dxf_at_their_heights(run):
+    given = {"INPUT": raster(run, X + 4200), "INTERVAL": 5, "INDEX_EVERY": 4}
+    lines = rows(run("contours", **given, OUTPUT="@c.dxf")["OUTPUT"])
+    assert len(lines) == 8
+    for line, x in zip(lines, range(5, 44, 5)):
+        assert np.array(line["geometry"].GetPoints())[:, ::2] - [UTM[0] + x, 4200 + x] == pytest.approx(0, abs=1e-6)
+        assert line["Layer"] == ("CONTOUR" if x % 20 else "CONTOUR_INDEX")
+
+
+@pytest.mark.parametrize("output", [{"BANDS": "@b.dxf"}, {"OUTPUT": "@c.dgn"}, {"OUTPUT": "@c.gpx"}], ids=str)
+def test_a_format_with_no_fields_is_refused_as_such(run, output):
+    with pytest.raises(QgsProcessingException, match="cannot hold") as raised:
+        run("contours", INPUT=raster(run, X), **output)
+    assert "permissions" not in str(raised.value)

@@ -372,6 +372,10 @@ def test_contours_have_tidy_labels_and_heavier_index_lines(desktop, run):
         context.setFeature(line)
         texts.append(QgsExpression(f"to_string({lines.labeling().settings().fieldName})").evaluate(context))
     assert texts == ["0.3", "0.5", "1"] and lines.labelsEnabled() and widths[1] > widths[0]
+    # Thinner than a pixel of a screen, or cased in a lighter colour, a line looks faint and hollow.
+    assert widths[0] >= 25.4 / 100 and {each.symbol().symbolLayerCount() for each in lines.renderer().categories()} == {
+        1
+    }
 
 
 @pytest.mark.parametrize("suffix", ["gpkg", "shp", "geojson", "fgb", "tab"])
