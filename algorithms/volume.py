@@ -74,7 +74,7 @@ class Volume(Algorithm):
         bands: list[int | None] = [None] if are_realisations else list(raster.bands)
         _warn_of_missing(volumes, zones, monitor)
         area, volume = (float(volumes.columns[name][0, 0, 0]) for name in ("area", "volume"))
-        monitor.info(tr("First row: area {area:,.10g}, volume {volume:,.10g}.").format(area=area, volume=volume))
+        _log_results(volumes, settings.side, reference is not None, zones, monitor)
         outputs.results.update(AREA=area, VOLUME=volume)
         if outputs.wants("OUTPUT"):
             outputs.layer("OUTPUT", _table(volumes, bands, zones), tr("{name} volumes").format(name=raster.name))
@@ -149,6 +149,27 @@ def _measure(
     raster.warn_of_voids(monitor)
     if reference:
         reference.raster.warn_of_voids(monitor)
+
+
+def _log_results(volumes: Volumes, side: str, has_reference: bool, zones: Zones | None, monitor: Monitor) -> None:
+    """Of the first band and zone, at the first and the last level."""
+    message = tr("SIDE={side}: measured where the values of INPUT are greater than {base}. For depths, that is deeper.")
+    if side == "below":
+        message = tr(
+            "SIDE={side}: measured where the values of INPUT are less than {base}. For depths, that is shallower."
+        )
+    monitor.info(message.format(side=side, base=tr("REFERENCE plus the level") if has_reference else tr("the level")))
+    areas, amounts = volumes.columns["area"], volumes.columns["volume"]
+    which = [tr("Band {}").format(1)] if len(areas) > 1 else []
+    which += [tr("Zone {}").format(_as_text(zones.each[0].name))] if zones else []
+    for index in sorted({0, len(volumes.levels) - 1}):
+        message = tr("Level {level:.10g}: area {area:,.10g}, volume {volume:,.10g}.")
+        text = message.format(level=volumes.levels[index], area=areas[0, 0, index], volume=amounts[0, 0, index])
+        monitor.info(", ".join([*which, text]))
+    if areas.size > 1:
+        monitor.info(
+            tr("The table has {count:,} rows. AREA and VOLUME are those of the first.").format(count=areas.size)
+        )
 
 
 def _warn_of_missing(volumes: Volumes, zones: Zones | None, monitor: Monitor) -> None:

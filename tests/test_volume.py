@@ -349,3 +349,22 @@ def test_a_table_is_written_as_dbf(run, gridded):
 def test_geometries_are_refused_a_format_of_tables(run, gridded):
     with pytest.raises(QgsProcessingException, match="has geometries"):
         run("contours", INPUT=gridded, OUTPUT="@c.dbf")
+
+
+@pytest.mark.parametrize(
+    ("side", "told", "last"),
+    [("above", "greater than the level", "0, volume 0"), ("below", "less than the level", "60,000, volume 180,000")],
+)
+def test_the_log_says_what_was_measured(run, side, told, last):
+    table(run, INPUT=raster(run, np.full((20, 30), 7)), LEVELS="0 to 10 by 5", SIDE=side)
+    assert f"SIDE={side}" in run.log and told in run.log and f"Level 10: area {last}." in run.log
+    assert "Level 0: area" in run.log and "3 rows" in run.log
+
+
+def test_a_zone_misses_a_rim_only_where_the_raster_was_masked_by_it(run):
+    outline = run.layer("m.gpkg", [(wkt("POLYGON", (10, 8), (90, 13), (47, 55), (10, 8)), {})])
+    given = {"INPUT": run.points(), "FIELD": "v", "CELL_SIZE": 4, "OUTPUT": "@o.tif"}
+    for mask in outline, None:
+        found = table(run, INPUT=run("idw", **given, MASK=mask)["OUTPUT"], ZONES=outline, LEVELS="-99")
+        assert (column(found, "missing_area")[0] > 0) == bool(mask)
+    assert column(found, "area") == pytest.approx((80 * 47 - 37 * 5) / 2)

@@ -35,7 +35,10 @@ class VolumeSettings(Settings):
     )
     side: str = choice(
         tr("Side"),
-        tr("Where the surface is above the level, as for a stockpile or cut, or below it, as for a lake or fill."),
+        tr(
+            "above: values greater than the level, as for a stockpile or cut. below: less, as for a lake or fill, or "
+            "for the rock over a contact on a map of positive depths."
+        ),
         ("above", "below"),
         advanced=False,
     )
