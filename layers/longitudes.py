@@ -32,7 +32,7 @@ def continuous(part: np.ndarray, turn: float, centre: np.ndarray | None = None) 
     """A line whose steps across the antimeridian go the short way.
 
     A step from −170° to 170° that a user drew may also be the side of a wide box. For such lines, `centre`, that of
-    the samples, decides. A step of a whole turn is the edge of the world.
+    the samples, and the line's own shape decide. A step of a whole turn is the edge of the world.
     """
     steps = np.diff(part[:, 0])
     jumps = np.abs(steps) > turn / 2
@@ -41,10 +41,15 @@ def continuous(part: np.ndarray, turn: float, centre: np.ndarray | None = None) 
     if centre is not None:
         middles, spans = part[:-1, 0] + steps / 2, np.abs(steps)
         away = np.abs(nearest_to(middles, centre[0], turn) - centre[0])
-        beside_samples = (away > spans / 2 - turn / 36) & (np.ptp(part[:, 1]) < turn / 4)
-        beside_samples &= np.ptp(part[:, 1]) < 10 * (turn - spans)  # or the short way leaves only a sliver
+        width, height = np.ptp(np.append(0, nearest_to(steps, 0, turn)).cumsum()), np.ptp(part[:, 1])  # the short way
+        is_ring = bool((part[0, :2] == part[-1, :2]).all())
+        is_sliver = is_ring and height >= 10 * width
+        # A shore or a trace crosses in steps that are small beside itself, wherever the samples are.
+        is_traced = turn - spans[jumps].min() < min(width / 2, turn / 36) and width < turn / 2
+        is_plausible = ((away > spans / 2 - turn / 36) | is_traced) & (height < turn / 4 and not is_sliver)
+        is_plausible &= not (is_ring and jumps.sum() % 2)  # or it would not close
         round_a_pole = jumps.sum() % 2 == 1 and np.abs(part[:, 1]).min() > turn / 8
-        jumps &= (spans < turn - 1e-6) & ((spans >= 0.75 * turn) & ((away > spans / 2) | beside_samples) | round_a_pole)
+        jumps &= (spans < turn - 1e-6) & ((spans >= 0.75 * turn) & ((away > spans / 2) | is_plausible) | round_a_pole)
     part = part.copy()
     part[1:, 0] -= turn * np.cumsum(np.where(jumps, np.round(steps / turn), 0))
     return part

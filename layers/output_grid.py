@@ -20,7 +20,7 @@ from ..core.support.translation import tr
 from .covariates import covariates_at
 from .dataset import Dataset
 from .lines import densified
-from .longitudes import nearest_to
+from .longitudes import continuous, nearest_to, repeated
 from .plane import Crs, crs_name, short_unit, turn_of, unit_name
 from .raster_files import open_raster
 
@@ -128,7 +128,10 @@ class OutputGrid:
             return parts
         parts = [densified(part, 20 * float(self._typical_cell().max())) for part in parts]
         moved = np.split(self.from_plane(np.concatenate(parts)), np.cumsum([len(part) for part in parts])[:-1])
-        return [part for part in moved if np.isfinite(part).all()]
+        moved = [part for part in moved if np.isfinite(part).all()]
+        if turn := self.dataset.plane.turn_in(self.crs):  # a line may leave by one edge and return by the other
+            return [part for (part,) in repeated([[continuous(part, turn)] for part in moved], self.grid.box, turn)]
+        return moved
 
     def blank_faults_of(self, problem: Problem) -> None:
         """Both as they were given and as they were snapped or simplified."""

@@ -2,10 +2,12 @@
 
 import numpy as np
 import pytest
-from harness import UTM, cells, column, wkt
+from harness import UTM, cells, column, rows, wkt
 from osgeo import gdal, ogr, osr
 from qgis.core import QgsCoordinateReferenceSystem as Crs
 from qgis.core import QgsCoordinateTransform, QgsCoordinateTransformContext, QgsRasterLayer, QgsRasterRange
+
+from variogrid.layers.longitudes import continuous
 
 FIJI = [(179.2, -16.8, 5), (-179.2, -16.8, 5), (179.2, -16.2, 5), (-179.2, -16.2, 5)]
 SQUARE = [(5, 5, 1), (35, 5, 2), (5, 35, 3), (35, 35, 4), (15, 5, 2)]
@@ -224,3 +226,23 @@ def test_a_distant_polygon_does_not_stretch_the_grid(run):
     mask = polygons(run, [box(10, 90, 10, 90), box(1e5, 1e5 + 80, 1e5, 1e5 + 80)], 32631)
     assert extent(run("idw", **given, MASK=mask, CELL_SIZE=1)["OUTPUT"])[1] < 100
     assert "1 polygons of MASK" in run.warnings
+
+
+def test_a_fault_that_leaves_a_world_grid_returns_by_its_other_edge(run):
+    points = [(f"POINT ({x} {y})", {"v": y + 100 * (y > 0)}) for x in (170, 185, 200) for y in (-9, -4, 4, 9)]
+    given = {"INPUT": run.layer("p.gpkg", points, 4326), "FIELD": "v", "EXTENT": "-180,180,-6,6", "CELL_SIZE": 2}
+    given["FAULTS"] = run.layer("f.gpkg", [("LINESTRING (160.5 0.9, 209.5 0.9)", {})], 4326)
+    blank = np.isnan(cells(run("nearest", **given, BLANK_FAULTS=True, OUTPUT="@o.tif")["OUTPUT"]))
+    lon = np.arange(-179, 180, 2)
+    assert np.array_equal(blank.any(0), (lon > 160) | (lon < -150))
+    for line in rows(run("nearest", **given, CONTOURS="@c.gpkg", CONTOUR_INTERVAL=50)["CONTOURS"]):
+        x = np.array(line["geometry"].GetPoints())[:, 0]
+        assert not ((x > 165) | (x < -155)).any()  # there the step is all on the fault
+
+
+@pytest.mark.parametrize("centre", [179, 160, 0])
+@pytest.mark.parametrize("count", [4, 7], ids=["trace", "shore"])
+def test_small_steps_across_the_antimeridian_go_the_short_way(count, centre):
+    short = np.array([[179, 44], [179.9, 43], [180.1, 43], [181, 46], [180.1, 47], [179.9, 47], [179, 44]])[:count]
+    given = np.column_stack([(short[:, 0] + 180) % 360 - 180, short[:, 1]])
+    assert continuous(given, 360, np.array([centre, 45])) == pytest.approx(short)
