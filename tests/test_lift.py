@@ -16,11 +16,14 @@ from variogrid.core import (
     parse_recipe,
     predict_grid,
 )
+from variogrid.core.data.grid import Box
+from variogrid.core.lines import lift
 from variogrid.core.lines.double_layer import DoubleLayer
 from variogrid.core.lines.jumps import Jumps
 from variogrid.core.lines.network import Network
 from variogrid.core.lines.problem import Problem
 from variogrid.core.lines.sheets import sheets
+from variogrid.core.support.monitor import Monitor
 
 FORK = [np.array([[31.0, 5], [42, 33], [36, 61]]), np.array([[42.0, 33], [77, 41]])]
 WALL = np.array([[50.2, -60], [50.2, 130]])
@@ -172,3 +175,12 @@ def test_minimum_curvature_fills_an_empty_block_without_seams():
     block = predict_grid(parse_recipe("minimumcurvature").fit(Samples(xy, hills(xy)), lines, grid, log), grid, log)
     assert log.warned("the way round leaves the grid")
     assert np.abs(np.diff(block.estimate[8:-8, 142:], 2, axis=0)).max() < 1e-3
+
+
+def test_the_lift_starts_no_larger_than_its_distances_can_bear(random, monkeypatch):
+    """A tiny fault's landmarks have weights that dwarf the rest. From a huge start, rounding chooses the result."""
+    lines = Lines([np.array([[50, 5], [52, 50], [50, 95.0]]), np.array([[52.05, 50], [52.1, 50.05]])])
+    xy = random.random((40, 2)) * [100, 90]
+    monkeypatch.setattr(lift, "_STEPS", 0)
+    start = lift.Lift(lines.prepare(xy, np.zeros(2), Box.around(xy), Monitor())[0], xy).at(xy)
+    assert 0 < np.ptp(start) < 10 * 100

@@ -151,9 +151,9 @@ def _least_stress(
     normal[np.diag_indices_from(normal)] += 1e-9 * normal.diagonal().mean()
     solve = linalg.cho_solve(linalg.cho_factor(normal), fields.T)
     pulls, squared = weights * paths, straight**2 + np.eye(len(paths)) * paths.max() ** 2
-    unknowns = previous = solve @ (
-        weights.sum(1)[:, None] * generator.normal(0, paths.mean(), (len(paths), DIMENSIONS))
-    )
+    start = solve @ (weights.sum(1)[:, None] * generator.normal(0, 1, (len(paths), DIMENSIONS)))
+    # As large as the paths. Distances come from differences of squares, so a far larger start leaves only rounding.
+    unknowns = previous = start * (paths.mean() / (fields @ start).std())
     for _ in range(_STEPS):
         checkpoint()
         lifted = fields @ (unknowns + _MOMENTUM * (unknowns - previous))
