@@ -11,6 +11,7 @@ from qgis.core import QgsCoordinateTransformContext, QgsRasterLayer, QgsRasterRa
 
 from ..core.data.affine_grid import AffineGrid
 from ..core.data.grid import Tile
+from ..core.formats.grid_nodes import HUGE
 from ..core.geometry.vectors import bounds
 from ..core.support.errors import InputError
 from ..core.support.monitor import Monitor, checkpoint
@@ -18,7 +19,7 @@ from ..core.support.translation import tr
 from .gdal_errors import reported_failures
 from .plane import Crs, Plane, defined
 from .raster_files import open_raster, open_raster_file
-from .voids import ABSURD, Voids
+from .voids import Voids
 
 _MOST_CELLS_AT_ONCE = 4_000_000
 
@@ -93,7 +94,7 @@ class InputRaster:
         for span in self._more_nodata.get(band, ()):  # QGIS compares them after scaling too
             values[_within(values, span, source.DataType == gdal.GDT_Float32)] = np.nan
         self._voids.add(values)
-        values[(values >= ABSURD) | (values <= -ABSURD)] = np.nan
+        values[(values >= HUGE) | (values <= -HUGE)] = np.nan
         return values
 
     def at_cells(self, band: int, cells: np.ndarray) -> np.ndarray:
@@ -115,7 +116,7 @@ class InputRaster:
     def warn_of_voids(self, monitor: Monitor) -> None:
         """Among the cells read so far."""
         for code in self._voids.news():
-            if abs(code) >= ABSURD:
+            if abs(code) >= HUGE:
                 message = tr("{name} holds {code:.7g}. Magnitudes from 1e30 are taken as no data.")
             else:
                 message = tr(

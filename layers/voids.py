@@ -6,14 +6,15 @@ import math
 
 import numpy as np
 
+from ..core.formats.grid_nodes import HUGE
+
 _TYPE_LIMITS = [-2147483648, -2147483647, -32768, -32767, -32766, 255, 32767, 65535, 2147483647, 4294967295]
 _NINES = [-999999, -99999, -9999.99, -9999.9, -9999, -999.9, -999.25, -999, -99.99, -99.9, -99, 9999, 99999, 999999]
 _CODES = np.array([*_TYPE_LIMITS, *_NINES], np.float32)
-ABSURD = 1e30
 
 
 def _are_codes(values: np.ndarray) -> np.ndarray:
-    return (np.abs(values) >= ABSURD) | np.isin(np.clip(values, -ABSURD, ABSURD).astype(np.float32), _CODES)
+    return (np.abs(values) >= HUGE) | np.isin(np.clip(values, -HUGE, HUGE).astype(np.float32), _CODES)
 
 
 class Voids:
