@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from qgis.core import (
+    Qgis,
     QgsProcessing,
     QgsProcessingAlgorithm,
     QgsProcessingOutputNumber,
@@ -29,6 +30,8 @@ from ..layers.raster_formats import FORMATS
 RASTER_SUFFIXES = [suffix[1:] for suffix in FORMATS]  # QGIS asks the provider for them, not the parameter
 KINDS = QgsProcessing.SourceType
 LINES = [KINDS.TypeVectorLine, KINDS.TypeVectorPolygon]
+# QGIS 3.22's modeler calls a saved model invalid if it lacks a parameter that is not optional, whatever its default.
+_NOT_IN_OLDER_MODELS = {"FAULT_EFFECT", "TIE"}
 
 
 class Form:
@@ -66,6 +69,8 @@ class Form:
             # Numbers are text: the stock number widgets round and clip, and QGIS reads “2 km” as 0.
             text = None if default is None else setting.as_text(default)
             parameter = QgsProcessingParameterString(name, label, text, optional=not setting.required)
+        if name in _NOT_IN_OLDER_MODELS and Qgis.QGIS_VERSION_INT < 34400:
+            parameter.setFlags(parameter.flags() | QgsProcessingParameterDefinition.Flag.FlagOptional)
         self.add(parameter, help, advanced)
 
     def layer(self, name: str, label: str, help: str, kinds: list[Any], advanced: bool = True) -> None:

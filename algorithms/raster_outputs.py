@@ -28,6 +28,7 @@ class RasterOutputs(ExitStack):
     ) -> None:
         super().__init__()
         self._outputs, self._field = outputs, output.dataset.value_name
+        self._faulted = {"VARIOGRID_FAULTED": "yes"} if output.dataset.lines.faults else {}
         self._writers: dict[Output, RasterWriter] = {}
         kind = parameters.settings(RasterFormat)
         with ExitStack() as stack:
@@ -52,7 +53,12 @@ class RasterOutputs(ExitStack):
         self, previews: Mapping[Output, Preview], metadata_of: Callable[[Output], Mapping[str, str]], monitor: Monitor
     ) -> None:
         for each, writer in self._writers.items():
-            metadata = {"VARIOGRID_VERSION": VERSION, "VARIOGRID_CONTENT": each.name, **metadata_of(each)}
+            metadata = {
+                "VARIOGRID_VERSION": VERSION,
+                "VARIOGRID_CONTENT": each.name,
+                **self._faulted,
+                **metadata_of(each),
+            }
             needs_relief = each.parameter not in (STD_DEV.parameter, PROBABILITY.parameter)
             writer.finish(metadata, monitor, needs_relief)
             style = raster_style(previews[each].cells, *SHOWN[each.quantity])

@@ -184,3 +184,12 @@ def test_the_lift_starts_no_larger_than_its_distances_can_bear(random, monkeypat
     monkeypatch.setattr(lift, "_STEPS", 0)
     start = lift.Lift(lines.prepare(xy, np.zeros(2), Box.around(xy), Monitor())[0], xy).at(xy)
     assert 0 < np.ptp(start) < 10 * 100
+
+
+@pytest.mark.parametrize("stray", [1e-4, 0.014, 1])
+def test_a_stray_speck_of_a_fault_leaves_the_barrier_as_it_is(stray):
+    def gap(*more):
+        lift = Problem.build(scattered(60), Lines([[(50, -10), (52, 80)], *more]), monitor=Log()).lift
+        return np.linalg.norm(np.diff(lift.at(np.array([[-1.0, 0], [3, 0]])), axis=0))
+
+    assert gap([(20, 20), (20 + stray, 20)]) == pytest.approx(gap(), rel=0.15)

@@ -12,10 +12,13 @@ import build_zip
 import headless
 import horizon
 import numpy as np
+import polluted_site
 import pytest
 from harness import cells, rows
 from headless import ROOT
+from osgeo import gdal
 from plain import GRID, Log, scattered
+from qgis.core import QgsProcessingModelAlgorithm
 
 from variogrid.core import Grid, Kriging, Lines, predict_grid
 
@@ -121,7 +124,44 @@ def test_a_dask_cluster_gives_the_same_raster(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.model3")), ids=lambda path: path.stem)
-def test_the_example_models_recover_the_horizon(plugin, command_line, tmp_path, path):
+def test_the_modeler_finds_no_fault_with_a_saved_model(plugin, path):
+    model = QgsProcessingModelAlgorithm()
+    assert model.fromFile(str(path)) and model.validate() == (True, [])
+
+
+def test_the_rock_volume_model_holds_the_true_volume(plugin, command_line, tmp_path):
+    layers = horizon.write(tmp_path)
+    given = {"samples": layers["wells"], "field": "top", "faults": layers["faults"], "contact": -1790, "cell_size": 60}
+    outputs = {"draw:summary": tmp_path / "s.tif", "measure:volumes": tmp_path / "v.gpkg"}
+    command_line.run(str(ROOT / "examples" / "rock_volume.model3"), {**given, "realisations": 50, **outputs})
+    (row,) = rows(str(tmp_path / "v.gpkg"))
+    left, size, _, top, _, _ = gdal.Open(str(tmp_path / "s.tif")).GetGeoTransform()
+    grid = Grid(left, top, size, size, *cells(str(tmp_path / "s.tif")).shape[::-1])
+    truth = np.maximum(horizon.elevation(grid.places().xy - horizon.CORNER) + 1790, 0).sum() * size**2
+    assert row["volume_p10"] < row["volume_p90"] and row["volume_p50"] == pytest.approx(truth, rel=0.02)
+
+
+def test_the_parcel_model_gives_each_parcel_its_area_and_mass(plugin, command_line, tmp_path):
+    layers = polluted_site.write(tmp_path)
+    given = {
+        "samples": layers["lab"],
+        "field": "lead",
+        "crs": "EPSG:32631",
+        "parcels": layers["parcels"],
+        "name": "name",
+    }
+    given |= {"limit": 100, "depth": 0.5, "density": 1.6, "cell_size": 4, "realisations": 50}
+    outputs = {"draw:probability": tmp_path / "p.tif", "mass_p90:parcels": tmp_path / "m.gpkg"}
+    command_line.run(str(ROOT / "examples" / "parcel_mass.model3"), given | outputs)
+    found, truth = rows(str(tmp_path / "m.gpkg")), polluted_site.Site().at(Grid(0, 180, 2, 2, 120, 90).places().xy)
+    assert [row["zone"] for row in found] == list("ABCDEF") and not any(row["missing_area"] for row in found)
+    assert sum(row["area"] for row in found) == pytest.approx(4 * (truth > 100).sum(), rel=0.25)
+    assert sum(row["kg_p50"] for row in found) == pytest.approx(4 * truth[truth > 100].sum() * 0.8 / 1000, rel=0.25)
+
+
+@pytest.mark.parametrize("name", ["best_method", "faulted_contours", "residual_kriging", "wells_with_seismic"])
+def test_the_example_models_recover_the_horizon(plugin, command_line, tmp_path, name):
+    path = ROOT / "examples" / f"{name}.model3"
     layers, text = horizon.write(tmp_path), Path(path).read_text(encoding="utf-8")
     inputs = {
         "samples": layers["wells"],
@@ -135,8 +175,6 @@ def test_the_example_models_recover_the_horizon(plugin, command_line, tmp_path, 
     if "contours" in path.stem:
         parameters |= {"interval": 10, "contour:contours": tmp_path / "c.gpkg"}
     command_line.run(str(path), parameters)
-
-    from osgeo import gdal
 
     left, size, _, top, _, _ = gdal.Open(str(tmp_path / "a.tif")).GetGeoTransform()
     found = cells(str(tmp_path / "a.tif"))

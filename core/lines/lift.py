@@ -39,6 +39,7 @@ _MOST_IN_THE_OPEN = 350  # landmarks
 _LONGEST_PATH = 2.0  # diagonals; a longer one would only stretch the ground near the fault
 _NEARNESS = 3.5  # the power of the weights. With less, keeping far pairs true distorts the near ones that kriging uses
 _BENDING, _STIFFNESS = 1.0, 0.01
+_FINEST = 0.1  # of the knots' step: a speck of a fault would otherwise outweigh all others by many digits
 _SLIGHT_DETOUR = 1.05
 _SIMPLIFY_ABOVE = 300  # vertices
 _STEPS, _MOMENTUM = 40, 0.8
@@ -87,6 +88,7 @@ class Lift:
         paths = self._paths(sheet, landmarks, straight, step)
         if not (paths > straight * _SLIGHT_DETOUR).any():
             return None
+        scales = np.maximum(scales, _FINEST * step)
         nearness = self._size / (paths + np.minimum(scales[:, None], scales))
         weights = nearness**_NEARNESS / (self._size**2 + straight**2)
         np.fill_diagonal(weights, 0)
@@ -148,7 +150,6 @@ def _least_stress(
     fields = fields - fields.mean(0)
     normal = fields.T @ (weights.sum(1)[:, None] * fields - weights @ fields) + penalty
     normal[np.diag_indices_from(normal)] *= 1 + 1e-6
-    normal[np.diag_indices_from(normal)] += 1e-9 * normal.diagonal().mean()
     solve = linalg.cho_solve(linalg.cho_factor(normal), fields.T)
     pulls, squared = weights * paths, straight**2 + np.eye(len(paths)) * paths.max() ** 2
     start = solve @ (weights.sum(1)[:, None] * generator.normal(0, 1, (len(paths), DIMENSIONS)))

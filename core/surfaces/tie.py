@@ -119,7 +119,7 @@ def _joined(found: list[_Pairs]) -> _Pairs:
 def _blended(cell: np.ndarray, bumps: np.ndarray) -> np.ndarray:
     """Weights whose sum in each cell is the cover. A lone bump stays as it is."""
     cover = -np.expm1(np.bincount(cell, np.log1p(-np.minimum(bumps, 1 - 1e-15))))
-    return bumps * (cover / _positive(np.bincount(cell, bumps)))[cell]
+    return bumps * (cover / np.maximum(np.bincount(cell, bumps), 1e-300))[cell]
 
 
 class Tie:
