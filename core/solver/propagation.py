@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..support.libraries import special
+from ..support.monitor import checkpoint
 from .cholesky import invert_lower
 from .field import factor
 
@@ -56,9 +57,12 @@ class Sites:
         self.limits, self.sides = values, sides
         self.mean, self.variance = values + sides * spread / 2, np.abs(sides) * spread**2
         self.cavity = Normal(self.mean.copy(), self.variance.copy())
-        self._step, self._last = np.full(len(values), 0.5), np.zeros(len(values))
+        self.forget_swings()
 
-    def move(self, rows: np.ndarray, cavity: Normal) -> np.ndarray:
+    def forget_swings(self) -> None:
+        self._step, self._last = np.full(len(self.mean), 0.6), np.zeros(len(self.mean))
+
+    def move(self, rows: np.ndarray, cavity: Normal, tolerance: float = _SETTLED) -> np.ndarray:
         """Moves the sites of these bounds towards what their cavities ask for. Returns which are not yet settled."""
         self.cavity.mean[rows], self.cavity.variance[rows] = cavity
         mean, variance = self.mean[rows], self.variance[rows]
@@ -72,7 +76,14 @@ class Sites:
         precision = (1 - step) / variance + step / new.variance
         self.mean[rows] = mean + (new.mean - mean) * step / (new.variance * precision)
         self.variance[rows] = 1 / precision
-        return np.maximum(np.abs(miss), np.abs(spread_miss)) > _SETTLED
+        return np.maximum(np.abs(miss), np.abs(spread_miss)) > tolerance
+
+    def deviance(self) -> float:
+        """What turns −2 ln L of the settled sites, as values with errors, into that of the bounds."""
+        rows = self.sides != 0
+        mean, variance = self.cavity.mean[rows], self.cavity.variance[rows]
+        total, z = variance + self.variance[rows], self.sides[rows] * (mean - self.limits[rows]) / np.sqrt(variance)
+        return -float(np.sum(2 * special.log_ndtr(z) + np.log(total) + (self.mean[rows] - mean) ** 2 / total))
 
 
 class Groups:
@@ -106,11 +117,13 @@ class Groups:
         variance = np.maximum(1 / precision - added, 1e-13 * scale + 1e-12 * added)
         return Normal(mean + self._level, variance), Normal(coefficients[..., 0], doubt)
 
-    def settle(self, sites: Sites) -> bool:
+    def settle(self, sites: Sites, sweeps: int = MOST_SWEEPS, tolerance: float = _SETTLED) -> bool:
         """For groups that have no member in common, and one drift. Returns whether the sites came to rest."""
         is_bound = self._present & (sites.sides[self.members] != 0)
-        for _ in range(MOST_SWEEPS):
-            cavity = self.solve(sites, shares_drift=True)[0]
-            if not sites.move(self.members[is_bound], Normal(cavity.mean[is_bound], cavity.variance[is_bound])).any():
+        sites.forget_swings()
+        for _ in range(sweeps):
+            checkpoint()
+            mean, variance = self.solve(sites, shares_drift=True)[0]
+            if not sites.move(self.members[is_bound], Normal(mean[is_bound], variance[is_bound]), tolerance).any():
                 return True
         return False

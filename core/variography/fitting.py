@@ -227,11 +227,7 @@ class _Fitter:
         likelihood = Likelihood(self._problem, self._drift, level, self._scales, is_noisy)
         if likelihood.freedom < 2:
             return None
-        tried = (
-            self._choose(likelihood, anisotropy)
-            if self._template is None
-            else [likelihood.fit_and_settle(self._template)[:2]]
-        )
+        tried = choose(likelihood, anisotropy) if self._template is None else [likelihood.fit(self._template)[:2]]
         if not tried or tried[0][1] >= INVALID:
             return None
         if not likelihood.is_exact and len(samples := self._problem.samples) <= _NOISY_EXACT_UP_TO:
@@ -247,22 +243,11 @@ class _Fitter:
                 "kept isotropic; write ratio=? and angle=? in MODEL to overrule that."
             )
             self._monitor.info(message.format(angle=longest.angle % 180))
-            tried = self._choose(likelihood, Anisotropy())
+            tried = choose(likelihood, Anisotropy())
         how = tr("Fitted the variogram by restricted likelihood.")
         approximately = tr("Fitted the variogram by restricted likelihood, summed over local groups of samples.")
         self._monitor.info(how if likelihood.is_exact else approximately)
         return self._chosen("likelihood", tried)
-
-    def _choose(self, likelihood: Likelihood, anisotropy: Anisotropy | None) -> list[tuple[Model, float]]:
-        """Candidates share the values that stand for bounds: those under a middling model, then under the winner."""
-        if self._problem.samples.censoring is None:
-            return choose(likelihood, anisotropy)
-        likelihood.fit_and_settle(candidate("matern", 1.5).with_throws(*[FREE_THROW] * likelihood.has_throws))
-        tried = choose(likelihood, anisotropy)
-        if not tried:
-            return tried
-        likelihood.settle(tried[0][0])
-        return choose(likelihood, anisotropy)
 
     def _by_least_squares(self, method: str) -> Fit:
         if self._problem.samples.censoring is not None:

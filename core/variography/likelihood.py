@@ -5,13 +5,14 @@
 C is the samples' covariance, F the drift, and r the residual from its generalised least-squares fit. For many samples,
 or with faults, C⁻¹ and |C| are those of the conditionals in `vecchia`. F and the values border each matrix, so that
 one Cholesky also whitens them. Where all sills are free and no errors are given, their common factor needs no search.
-A bound counts as its site in `propagation`, a value with an error. With the sites settled under a model, this has the
-same slope there as their approximation to the bounds' own likelihood. So fitting and settling in turn find its peak.
+A bound counts as its site in `propagation`, a value with an error, and the sites are settled anew for each model. A
+term for each bound turns their likelihood into the bounds' own. Its slope is that with the sites held still.
 Source: Patterson and Thompson (1971), Recovery of inter-block information when block sizes are unequal, Biometrika 58.
 """
 
 from __future__ import annotations
 
+import copy
 import math
 from typing import Callable, NamedTuple
 
@@ -25,6 +26,7 @@ from ..geometry.anisotropy import into_frame
 from ..geometry.vectors import squared_distances_in_space
 from ..lines.problem import Problem
 from ..solver.propagation import VAGUE, Groups, Sites
+from ..support.errors import InputError
 from ..support.libraries import linalg, optimize
 from ..support.monitor import checkpoint
 from .free_values import USUAL_REACH, FreeShape, Scales
@@ -35,7 +37,9 @@ _MOST_REGIONS = 24  # the largest; each costs a column
 _USUAL_THROW = 0.2  # of the values' variance
 _REACH_DOUBT, _THROW_DOUBT = 1.2, 3.0  # the priors' standard deviations, of the logarithms
 _LOWEST_SILL = math.log(1e-12)
-_MOST_ROUNDS, _LEAST_GAIN = 25, 0.02  # of fitting and settling; in deviance
+_STEP = 1e-4  # of the finite differences
+# Only absurd models need more sweeps. What a loose site adds to the deviance is of the second order.
+_MOST_SWEEPS, _SETTLED = 30, 0.015
 
 
 class Fitted(NamedTuple):
@@ -88,45 +92,25 @@ class Likelihood:
         self._bordered[:, np.arange(size, width), np.arange(size, width)] = 1e100
         self._pair_slots = (i * width + j + (np.arange(len(index)) * width**2)[:, None]).ravel()
         self.freedom = int(conditionals.is_target.sum()) - basis.shape[1]
-
         self._sites = None if own.censoring is None else Sites(values, own.censoring, 1.0)
-        self._members, self._basis, self._errors = np.where(present, index, -1), basis, self._noise
-        if self._sites is not None:
-            self._take(self._sites)
+        self._members, self._basis = np.where(present, index, -1), basis
 
     def _deviations(self, values: np.ndarray, level: float) -> np.ndarray:
         """[sample], or [sample, variable] for several whose squares are summed."""
         return values - level
 
-    def _take(self, sites: Sites) -> None:
-        size, members = self._is_target.shape[1], self._members
-        self._bordered[:, -1, :size] = sites.mean[members] * (members >= 0)
-        self._noise = sites.variance[members] * self._scales.variance + (0 if self._errors is None else self._errors)
-
-    def settle(self, model: Model) -> None:
-        """Finds the values that stand for the bounds under this model. Later fits use them."""
-        if self._sites is None:
-            return
-        size, bordered = self._is_target.shape[1], self._bordered.copy()
-        self._fill(bordered, model, self._errors)
+    def _settle(self, model: Model, sites: Sites, bordered: np.ndarray) -> bool:
+        """Moves the sites to where this model wants them. Returns whether it is a valid one."""
+        size = self._is_target.shape[1]
+        self._fill(bordered, model, self._noise)
         lower = bordered[:, :size, :size]
         drift = self._basis[self._members] * (VAGUE * math.sqrt(len(self._basis)))
-        covariance = lower + np.tril(lower, -1).transpose(0, 2, 1)
-        Groups(self._members, covariance, drift, np.zeros(1)).settle(self._sites)
-        self._take(self._sites)
-
-    def fit_and_settle(self, template: Model) -> Fitted:
-        """As `fit`, with the bounds settled under the model that it returns."""
-        fitted = self.fit(template)
-        for _ in range(0 if self._sites is None else _MOST_ROUNDS):
-            if fitted.deviance >= INVALID:
-                break
-            self.settle(fitted.model)
-            before = fitted._replace(deviance=self._deviance(fitted.model, False, self._bordered.copy())[0])
-            fitted = min(before, self.fit(template, fitted.vector), key=lambda each: each.deviance)
-            if before.deviance - fitted.deviance < _LEAST_GAIN:
-                break
-        return fitted
+        groups = Groups(self._members, lower + np.tril(lower, -1).transpose(0, 2, 1), drift, np.zeros(1))
+        try:
+            groups.settle(sites, _MOST_SWEEPS, _SETTLED)
+        except (InputError, np.linalg.LinAlgError):
+            return False
+        return True
 
     def _fill(self, bordered: np.ndarray, model: Model, noise: np.ndarray | None) -> None:
         """Writes the lower triangle of the members' covariance, in units of the values' variance."""
@@ -150,10 +134,15 @@ class Likelihood:
         diagonal = np.arange(size)
         bordered[:, diagonal, diagonal] = own + (0 if noise is None else noise / unit)
 
-    def _deviance(self, model: Model, rescale: bool, bordered: np.ndarray) -> tuple[float, float]:
+    def _deviance(
+        self, model: Model, rescale: bool, bordered: np.ndarray, sites: Sites | None = None
+    ) -> tuple[float, float]:
         """With `rescale`, that of the best multiple of the model. Also returns that multiple."""
-        self._fill(bordered, model, self._noise)
-        size = self._is_target.shape[1]
+        size, noise = self._is_target.shape[1], self._noise
+        if sites is not None:
+            bordered[:, -1, :size] = sites.mean[self._members] * (self._members >= 0)
+            noise = sites.variance[self._members] * self._scales.variance + (0 if noise is None else noise)
+        self._fill(bordered, model, noise)
         diagonal = np.arange(size)
         try:
             lower = np.linalg.cholesky(bordered)
@@ -169,6 +158,7 @@ class Likelihood:
         if self._is_noisy:  # a prior in proportion to the root of the range: a short one can always fit some noise
             deviance -= sum(math.log(s.range / self._scales.diagonal) for s in model.continuous if s.has_sill)
         deviance += sum(self._improbability(throw, multiple) for throw in model.throws)
+        deviance += 0.0 if sites is None else sites.deviance()
         return (float(deviance), multiple) if math.isfinite(deviance) else (INVALID, 1.0)
 
     def _improbability(self, throw: Structure, multiple: float) -> float:
@@ -181,7 +171,8 @@ class Likelihood:
         scales, bordered = self._scales, self._bordered.copy()
         shape = FreeShape(template, scales)
         count, sills = len(shape.slots), list(shape.free_sills)
-        rescale = self._noise is None and bool(sills) and not any(s.sill > 0 for s in template.structures)
+        is_plain = self._noise is None and self._sites is None
+        rescale = is_plain and bool(sills) and not any(s.sill > 0 for s in template.structures)
         # A common factor has a closed form, so one sill stays put.
         anchor = sills.pop(int(np.argmax([template.structures[i].name in SHAPES for i in sills]))) if rescale else None
 
@@ -196,8 +187,21 @@ class Likelihood:
                 structures[index] = own.but(sill=sill)
             return Model(tuple(structures))
 
+        sites = best_sites = self._sites
+        best = INVALID
+
+        def with_sites_held(vector: np.ndarray) -> float:
+            return self._deviance(model_of(vector), rescale, bordered, sites)[0]
+
         def objective(vector: np.ndarray) -> float:
-            return self._deviance(model_of(vector), rescale, bordered)[0]
+            nonlocal sites, best_sites, best
+            sites = copy.deepcopy(best_sites)
+            if sites is not None and not self._settle(model_of(vector), sites, bordered):
+                return INVALID
+            deviance = with_sites_held(vector)
+            if deviance < best:
+                best, best_sites = deviance, sites
+            return deviance
 
         starts = [] if start is None else [start]
         if not starts:
@@ -218,19 +222,27 @@ class Likelihood:
                 ]
                 starts.append(min(faint, key=objective))
         limits = shape.bounds + [(_LOWEST_SILL, 25.0)] * len(sills)
-        vector, deviance = min((_minimised(objective, each, limits) for each in starts), key=lambda found: found[1])
+        nearby = None if sites is None else with_sites_held
+        ends = [_minimised(objective, each, limits, nearby) for each in starts]
+        vector, deviance = min(ends, key=lambda found: found[1])
         for slot in range(count, len(vector)):  # a sill that the data cannot tell from 0 is 0
             without = np.where(np.arange(len(vector)) == slot, -np.inf, vector)
             if vector[slot] < -3 and objective(without) <= deviance + 0.01:
                 vector = without
-        deviance, multiple = self._deviance(model_of(vector), rescale, bordered)
+        deviance, multiple = (
+            self._deviance(model_of(vector), rescale, bordered) if sites is None else (objective(vector), 1.0)
+        )
         model = Model(tuple(s.but(sill=s.sill * multiple) for s in model_of(vector).structures))
         return Fitted(model, deviance, np.maximum(vector, -6))
 
 
 def _minimised(
-    objective: Callable[[np.ndarray], float], start: np.ndarray, bounds: list[tuple[float, float]]
+    objective: Callable[[np.ndarray], float],
+    start: np.ndarray,
+    bounds: list[tuple[float, float]],
+    nearby: Callable[[np.ndarray], float] | None = None,
 ) -> tuple[np.ndarray, float]:
+    """`nearby` is a cheaper objective that has the same slope at the place where the last one was taken."""
     first = objective(start)
     if not len(start) or first == INVALID:
         return start, first
@@ -239,6 +251,15 @@ def _minimised(
         # An invalid model counts as merely bad, so that the line search backs away from it.
         return min(objective(vector) - first, 1000.0) / 20
 
-    options = {"eps": 1e-4, "ftol": 2e-5, "gtol": 2e-4, "maxfun": 60 * (len(start) + 1)}
-    result = optimize.minimize(scaled, start, method="L-BFGS-B", bounds=bounds, options=options)
+    def with_slope(vector: np.ndarray) -> tuple[float, np.ndarray]:
+        value = scaled(vector)
+        if nearby is None or value >= 1000.0 / 20:
+            return value, np.zeros(len(vector))
+        moved = np.array([nearby(vector + step) for step in _STEP * np.eye(len(vector))])
+        return value, np.where(moved < INVALID, (moved - first) / 20 - value, 0) / _STEP
+
+    options = {"eps": _STEP, "ftol": 2e-5, "gtol": 2e-4, "maxfun": 60 * (1 if nearby else len(start) + 1)}
+    result = optimize.minimize(
+        with_slope if nearby else scaled, start, method="L-BFGS-B", jac=bool(nearby), bounds=bounds, options=options
+    )
     return (result.x, first + 20 * float(result.fun)) if result.fun < 0 else (start, first)
