@@ -58,7 +58,8 @@ class Compare(Algorithm):
         recipes = [
             parse_recipe(line) for line in (text_or_file(parameters.text("RECIPES")) or "").splitlines() if line.strip()
         ]
-        inputs = inputs_group.read_inputs(parameters, recipes[0].indicator_threshold if recipes else None)
+        takes_bounds = not recipes or any(recipe.takes_bounds for recipe in recipes)
+        inputs = inputs_group.read_inputs(parameters, recipes[0].indicator_threshold if recipes else None, takes_bounds)
         dataset = inputs.read(monitor)
         count = len(dataset.samples)
         if count > _MOST_POINTS and not scheme.test_count and parameters.source("TEST") is None:

@@ -52,7 +52,7 @@ class CrossValidate(Algorithm):
     def execute(self, parameters: Parameters, outputs: Outputs) -> None:
         monitor, subject, scheme = parameters.monitor, parameters.settings(_Subject), parameters.settings(Scheme)
         method = parse_recipe(text_or_file(subject.recipe) or subject.method)
-        inputs = inputs_group.read_inputs(parameters, method.indicator_threshold)
+        inputs = inputs_group.read_inputs(parameters, method.indicator_threshold, method.takes_bounds)
         inputs_group.require_support(method, inputs)
         dataset, problem, trial, attributes = set_up(parameters, inputs, scheme, inputs.read(monitor))
         surface = abandonable(lambda: method.solve(problem, monitor))

@@ -79,6 +79,8 @@ class Finishing:
         self._cells = np.empty((grid.rows, grid.columns) if self._keeps else 0)
         self._readings = None
         if method.estimates_samples:
+            if problem.samples.censoring is not None and not problem.samples.censoring.all():
+                problem = problem.keeping(problem.samples.censoring == 0)  # a limit is no value for the map to meet
             observed = method.observed(problem.samples.values)
             if outputs.wants("CONTOURS"):  # refuses an absurd interval before the work
                 self._spacing.between(float(observed.min()), float(observed.max()), "CONTOUR_INTERVAL")
@@ -150,6 +152,8 @@ def _range_of(surface: Surface) -> Range:
         return Range()
     values = surface.method.values
     lowest = -np.inf if values.clamp_minimum is None else values.clamp_minimum
+    if surface.method.floor_value is not None:
+        lowest = max(lowest, surface.method.floor_value)
     highest = np.inf if values.clamp_maximum is None else values.clamp_maximum
     scale = surface.variable.scale
     lowest = max(lowest, min(scale.lowest, highest))

@@ -106,7 +106,7 @@ class GriddingAlgorithm(Algorithm):
 
     def execute(self, parameters: Parameters, outputs: Outputs) -> None:
         monitor, method = parameters.monitor, self.read_method(parameters)
-        inputs = inputs_group.read_inputs(parameters, method.indicator_threshold)
+        inputs = inputs_group.read_inputs(parameters, method.indicator_threshold, method.takes_bounds)
         target_source = parameters.source("TARGETS")
         _check_wishes(parameters, outputs, method, inputs, target_source is not None)
         zone_source = wanted_zones(parameters, outputs, method)

@@ -115,7 +115,7 @@ def read_clean_samples(
         message.format(count=len(samples), field=value_name, name=source.name, crs=crs_name(crs), low=low, high=high)
     )
     if not request.classes:
-        warn_of_codes(samples.values, monitor)
+        warn_of_codes(samples.values if samples.censoring is None else samples.values[samples.censoring == 0], monitor)
         warn_of_wild_value(samples, monitor)
     if "X_FIELD" in fields and plane is None:
         warn_of_degrees(fields["X_FIELD"], fields["Y_FIELD"], samples.xy, crs.isGeographic(), monitor)

@@ -393,3 +393,9 @@ def test_a_whole_run_with_bounds_a_floor_and_a_tie(run):
     assert found.min() == 0 and found[:, :3].max() < 0.01 and found[3, 8] == pytest.approx(2.25, abs=0.2)
     held = run("crossvalidate", **source, RECIPE="kriging FLOOR=0 MODEL=linear", SCHEME="holdout", TEST=source["INPUT"])
     assert held["COUNT"] == 60
+
+
+def test_a_comparison_says_once_at_most_that_it_halves_limits(run):
+    source = {**table(run, [*MEASURED * 3, "<1", "<1"]), "BELOW_LIMIT": "censored"}
+    run("compare", **source, RECIPES="idw\nnearest")
+    assert run.warnings.count("half the limit") == 1

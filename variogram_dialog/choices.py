@@ -181,7 +181,14 @@ class Choices(QWidget):
             box.blockSignals(False)
 
     def _layer_changed(self) -> None:
-        for name in ("X_FIELD", "Y_FIELD", "TABLE_CRS", "EXCLUDE", "ERROR_FIELD"):  # they described the other layer
+        for name in (
+            "X_FIELD",
+            "Y_FIELD",
+            "TABLE_CRS",
+            "EXCLUDE",
+            "ERROR_FIELD",
+            "CENSORED_FIELD",
+        ):  # the other layer's
             self._carried[name] = None
         self._list_fields(self.field.currentField())
         self.data_changed.emit()
@@ -231,7 +238,9 @@ class Choices(QWidget):
         if layer is None:
             return None
         fields = {
-            name: values[name] for name in ("FIELD", "FIELD_2", "X_FIELD", "Y_FIELD", "ERROR_FIELD") if values.get(name)
+            name: values[name]
+            for name in ("FIELD", "FIELD_2", "X_FIELD", "Y_FIELD", "ERROR_FIELD", "CENSORED_FIELD")
+            if values.get(name)
         }
         crs, threshold = Crs(self._carried.get("TABLE_CRS") or Crs()), _SETTINGS["THRESHOLD"].parse(values["THRESHOLD"])
         return Inputs(

@@ -61,7 +61,7 @@ def read_xyz(path: Path) -> Nodes:
             reader.add(chunk[column])
     numbers = finish_columns(readers)
     for each in numbers:
-        if words := each.unreadable_examples + each.limit_examples + each.flagged_examples:
+        if words := each.unreadable_examples + each.limit_examples + each.above_examples + each.flagged_examples:
             raise damaged(path, tr("“{word}” stands where a number should").format(word=words[0]))
     x, y, z = (each.values for each in numbers)
     if not ((np.abs(x) < HUGE) & (np.abs(y) < HUGE)).all():

@@ -8,6 +8,8 @@ Source: Chilès and Delfiner (2012), Geostatistics: Modeling Spatial Uncertainty
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..data.floor import floored_moments
@@ -22,49 +24,46 @@ _WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
 _REACH, _HALVINGS = 8.0, 18  # the search for the threshold's score
 
 
-def floored_block(
-    surface: Surface,
-    places: Places,
-    usable: np.ndarray,
-    variance: bool,
-    *,
-    points: int,
-    nugget: float,
-    of_medians: bool,
-    threshold: float | None,
-) -> Prediction:
-    """At places that have cells, in the problem's coordinates. A block has `points` a side."""
-    scale, floor = surface.variable.scale, float(surface.method.floor_value or 0)
-    whole = surface.raw(places, usable, True)
-    sums, count = np.zeros((2, len(places))), np.zeros(len(places))
-    for fractions in block_fractions(points):  # each as a block of no size, which has no spike at a sample
-        xy = places.xy + np.array(fractions) @ np.asarray(places.cell)
-        moved, reached = surface.problem.placed(places.but(xy=xy, cell=np.zeros((1, 2, 2))))
-        point = surface.raw(moved, usable & reached & np.isfinite(whole.estimate), True)
-        doubt = np.asarray(point.variance) + nugget
-        if of_medians:
-            value = np.maximum(scale.median(point.estimate)[0], floor)
-        else:
-            value = floored_moments(scale, floor, point.estimate, doubt)[0]
-        sums += np.nan_to_num([value, doubt + (point.estimate - whole.estimate) ** 2])
-        count += np.isfinite(point.estimate)  # the others lie beyond a fault or the search
-    estimate, scatter = sums / np.where(count > 0, count, np.nan)
-    if not variance and threshold is None:
-        return Prediction(estimate, notes=whole.notes)
+class FlooredBlock(NamedTuple):
+    nugget: float
+    points: int  # a side
+    of_medians: bool
 
-    within, sigma = np.maximum(scatter - whole.variance, 0), np.asarray(whole.std_dev)
+    def predict(
+        self, surface: Surface, places: Places, usable: np.ndarray, variance: bool, threshold: float | None
+    ) -> Prediction:
+        """At places that have cells, in the problem's coordinates."""
+        scale, floor = surface.variable.scale, float(surface.method.floor_value or 0)
+        whole = surface.raw(places, usable, True)
+        sums, count = np.zeros((2, len(places))), np.zeros(len(places))
+        for fractions in block_fractions(self.points):  # each as a block of no size, which has no spike at a sample
+            xy = places.xy + np.array(fractions) @ np.asarray(places.cell)
+            moved, reached = surface.problem.placed(places.but(xy=xy, cell=np.zeros((1, 2, 2))))
+            point = surface.raw(moved, usable & reached & np.isfinite(whole.estimate), True)
+            doubt = np.asarray(point.variance) + self.nugget
+            if self.of_medians:
+                value = np.maximum(scale.median(point.estimate)[0], floor)
+            else:
+                value = floored_moments(scale, floor, point.estimate, doubt)[0]
+            sums += np.nan_to_num([value, doubt + (point.estimate - whole.estimate) ** 2])
+            count += np.isfinite(point.estimate)  # the others lie beyond a fault or the search
+        estimate, scatter = sums / np.where(count > 0, count, np.nan)
+        if not variance and threshold is None:
+            return Prediction(estimate, notes=whole.notes)
 
-    def block_at(score: float | np.ndarray) -> np.ndarray:
-        checkpoint()
-        return floored_moments(scale, floor, whole.estimate + sigma * score, within)[0]
+        within, sigma = np.maximum(scatter - whole.variance, 0), np.asarray(whole.std_dev)
 
-    blocks = np.array([block_at(score) for score in _SCORES])
-    spread = _WEIGHTS @ (blocks - _WEIGHTS @ blocks) ** 2
-    if threshold is None:
-        return Prediction(estimate, spread, notes=whole.notes)
-    if threshold == floor:  # some speck of a block is nearly always above it, so this asks about the latent mean
-        return Prediction(estimate, spread, scale.chance_above(floor, whole.estimate, sigma**2), whole.notes)
-    score = np.zeros(len(places))
-    for halving in range(1, _HALVINGS + 1):
-        score += np.where(block_at(score) > threshold, -_REACH, _REACH) / 2**halving
-    return Prediction(estimate, spread, special.ndtr(-score) + 0 * estimate, whole.notes)
+        def block_at(score: float | np.ndarray) -> np.ndarray:
+            checkpoint()
+            return floored_moments(scale, floor, whole.estimate + sigma * score, within)[0]
+
+        blocks = np.array([block_at(score) for score in _SCORES])
+        spread = _WEIGHTS @ (blocks - _WEIGHTS @ blocks) ** 2
+        if threshold is None:
+            return Prediction(estimate, spread, notes=whole.notes)
+        if threshold == floor:  # some speck of a block is nearly always above it, so this asks about the latent mean
+            return Prediction(estimate, spread, scale.chance_above(floor, whole.estimate, sigma**2), whole.notes)
+        score = np.zeros(len(places))
+        for halving in range(1, _HALVINGS + 1):
+            score += np.where(block_at(score) > threshold, -_REACH, _REACH) / 2**halving
+        return Prediction(estimate, spread, special.ndtr(-score) + 0 * estimate, whole.notes)

@@ -46,7 +46,7 @@ from ..surfaces.surface import Method, Surface, ValueMethod
 from ..surfaces.variable import Variable
 from ..variography.analysis import drift_setting, fault_effect_setting, fit_setting, is_open, model_setting
 from ..variography.fitting import fit_model
-from .floored_block import floored_block
+from .floored_block import FlooredBlock
 from .transformed_block import Block
 
 _IN_A_PATCH = 64  # about the fewest samples
@@ -143,9 +143,7 @@ class Kriging(ValueMethod):
 
     @property
     def _surface_type(self) -> type[Surface]:
-        if self.block and self.floor is not None:
-            return _FlooredBlocks
-        return _BlockMeans if self.block and self.values.is_active else Surface
+        return _BlockMeans if self.block and (self.values.is_active or self.floor is not None) else Surface
 
     @property
     def needs_variance(self) -> bool:
@@ -275,7 +273,7 @@ class Kriging(ValueMethod):
 
 
 class _BlockMeans(Surface):
-    """Under a transform, a block is the mean of its points' back-transformed values."""
+    """Under a transform or with a floor, a block is the mean of its points' back-transformed values."""
 
     method: Kriging
 
@@ -283,30 +281,12 @@ class _BlockMeans(Surface):
         method = self.method
         if places.cell is None:
             return super()._predict(places, usable, variance)
-        block = Block(parse_model(method.model or ""), method.block_points, method.back_transform == "median")
+        model, of_medians = parse_model(method.model or ""), method.back_transform == "median"
+        if method.floor is not None:
+            floored = FlooredBlock(model.sill_of("nugget"), method.block_points, of_medians and method.values.is_active)
+            return method.clamped(floored.predict(self, places, usable, variance, method.threshold), self)
+        block = Block(model, method.block_points, of_medians)
         return method.clamped(block.predict(self, places, usable, variance, method.threshold), self)
-
-
-class _FlooredBlocks(Surface):
-    """With a floor, a block is the mean of its points' expectations."""
-
-    method: Kriging
-
-    def _predict(self, places: Places, usable: np.ndarray, variance: bool) -> Prediction:
-        method = self.method
-        if places.cell is None:
-            return super()._predict(places, usable, variance)
-        block = floored_block(
-            self,
-            places,
-            usable,
-            variance,
-            points=method.block_points,
-            nugget=parse_model(method.model or "").sill_of("nugget"),
-            of_medians=method.back_transform == "median" and not self.variable.scale.is_identity,
-            threshold=method.threshold,
-        )
-        return method.clamped(block, self)
 
 
 class Kriged(Estimator):
