@@ -84,7 +84,7 @@ class Compare(Algorithm):
                 "recipe": [entry.method.recipe for entry in entries],
                 **{
                     name.lower(): np.array([each[name] for each in scores], float)
-                    for name in ("RMSE", "MAE", "MEAN_ERROR", "R2")
+                    for name in ("RMSE", "MAE", "MEAN_ERROR", "R2", "CRPS")
                 },
                 "count": [each["COUNT"] for each in scores],
                 "unestimated": [entry.unestimated for entry in entries],

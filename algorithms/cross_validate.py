@@ -44,7 +44,7 @@ class CrossValidate(Algorithm):
         inputs_group.declare_samples(form)
         form.settings(_Subject)
         declare_scheme(form)
-        help = tr("The points tried, with observed, estimate, error, std_dev, z_score and fold.")
+        help = tr("The points tried, with observed, estimate, error, std_dev, z_score, fold, crps and intervals.")
         form.layer_output("OUTPUT", tr("Validation points"), help, KINDS.TypeVectorPoint, by_default=True)
         form.report_output(by_default=True)
         form.number_results(**SCORE_LABELS)

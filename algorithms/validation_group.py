@@ -101,14 +101,20 @@ def write_validation(
     log_scores(validation, monitor)
     if not outputs.wants(name):
         return
+    nothing, forecasts = np.full(len(validation.observed), np.nan), validation.forecasts
     columns = {
         "observed": validation.observed,
         "estimate": validation.estimate,
         "error": validation.error,
-        "std_dev": validation.error * np.nan if validation.std_dev is None else validation.std_dev,
+        "std_dev": nothing if validation.std_dev is None else validation.std_dev,
         "z_score": validation.z_score,
         "fold": validation.fold,
+        "lower_95": nothing if forecasts is None else forecasts.lower_95,
+        "upper_95": nothing if forecasts is None else forecasts.upper_95,
+        "crps": validation.crps,
     }
+    if validation.censoring.any():
+        columns["censoring"] = validation.censoring.astype(int)
     typical = validation.scores()["RMSE"] or 0.0
     title = tr("{field} validation").format(field=dataset.value_name)
     features = dataset.features(validation.points, columns, attributes)

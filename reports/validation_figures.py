@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..core.geometry.ordering import probes
 from ..core.support.libraries import special
 from ..core.support.translation import tr
 from ..core.validation.comparison import Ranking
@@ -42,7 +43,11 @@ def draw_errors(figure: Any, validation: Validation, look: Look) -> None:
             y=tr("Estimate"),
             title=tr("Estimate against observed"),
         )
-        draw_dots(axes, scored.observed, scored.estimate)
+        is_bound = scored.censoring != 0
+        draw_dots(axes, scored.observed[~is_bound], scored.estimate[~is_bound])
+        for side, marker in ((-1, "<"), (1, ">")):
+            bounds = scored.take(probes(np.flatnonzero(scored.censoring == side)))
+            axes.plot(bounds.observed, bounds.estimate, marker, color=SERIES[1], markersize=3.5, alpha=0.65)
         _diagonal(axes, validation.observed.min(), validation.observed.max(), look)
     errors = look.axes(figure, 1, 2, 2, x=tr("Estimate − observed"), y=tr("Points"), title=tr("Errors"))
     draw_histogram(errors, scored.error, look)
@@ -50,22 +55,26 @@ def draw_errors(figure: Any, validation: Validation, look: Look) -> None:
 
 
 def draw_calibration(figure: Any, validation: Validation, look: Look) -> None:
-    scores = validation.z_score[np.isfinite(validation.z_score)]
+    """As analysed, where the stated distributions are normal."""
     axes = look.axes(
         figure,
         1,
         2,
         1,
-        x=tr("Error ÷ stated standard deviation"),
+        x=tr("Error ÷ stated standard deviation, after any transform"),
         y=tr("Density"),
         title=tr("Against the normal curve"),
     )
-    draw_histogram(axes, np.clip(scores, -6, 6), look, density=True)
+    step = 0.5 if len(validation.observed) < 1000 else 0.25
+    centres = np.arange(-6, 6.1, step)  # the outermost bars hold all beyond
+    shares = np.diff(validation.shares_below(centres[1:] - step / 2), prepend=0, append=1)
+    drawn = shares > 1e-6
+    axes.bar(-centres[drawn], shares[drawn] / step, step, color=SERIES[0], edgecolor=look.paper, linewidth=0.5)
     normal = np.linspace(-4, 4, 100)
     axes.plot(normal, np.exp(-(normal**2) / 2) / np.sqrt(2 * np.pi), color=SERIES[1])
     axes = look.axes(figure, 1, 2, 2, x=tr("Stated interval (%)"), y=tr("Points inside it (%)"), title=tr("Coverage"))
     stated = np.linspace(0.01, 0.99, 50)
-    inside = np.searchsorted(np.sort(np.abs(scores)), special.ndtri(0.5 + stated / 2)) / len(scores)
+    inside = validation.coverage(special.ndtri(0.5 + stated / 2))
     axes.plot(100 * stated, 100 * inside, color=SERIES[0])
     _diagonal(axes, 0, 100, look)
 

@@ -21,6 +21,7 @@ SCORE_LABELS = {
     "R2": "R²",
     "MEAN_SQUARED_Z": tr("Mean squared z-score"),
     "COVERAGE_95": tr("Inside the 95% interval"),
+    "CRPS": tr("Ranked probability score (CRPS)"),
 }
 
 
@@ -51,13 +52,12 @@ def add_validation(page: Page, validation: Validation, look: Look, heading: str 
     page.picture(
         Picture(lambda figure: draw_signed_points(map_axes(figure, look), *errors), (7.2, 5.4)), tr("Map of errors")
     )
-    if scores["MEAN_SQUARED_Z"] is not None:
-        factor = float(np.sqrt(scores["MEAN_SQUARED_Z"]))
+    if len(squares := validation.squared_normal_scores):
+        factor = float(np.sqrt(squares.mean()))
         verdict = tr("The stated uncertainty is about right: the errors are {factor:.2f} times what it says.")
         if factor > 1.2:
             verdict = tr("The stated uncertainty is too small: the errors are {factor:.2f} times what it says.")
-            z = np.abs(validation.z_score[np.isfinite(validation.z_score)])
-            if np.mean(z[z < 4] ** 2) < 1.2**2 and np.mean(z >= 4) < 0.03:
+            if np.mean(squares >= 4**2) < 0.03 and squares[squares < 4**2].mean() < 1.2**2:
                 verdict = tr(
                     "The errors are {factor:.2f} times the stated uncertainty, but only because a few points miss by "
                     "over four standard deviations. Find them by their z_score, and check them."
@@ -101,6 +101,6 @@ def add_ranking(page: Page, ranking: Ranking, look: Look) -> None:
     rows = []
     for rank, entry in enumerate(ranking.entries, 1):
         scores = entry.validation.scores()
-        errors = scores["RMSE"], scores["MAE"], scores["MEAN_ERROR"]
+        errors = scores["RMSE"], scores["MAE"], scores["CRPS"], scores["MEAN_ERROR"]
         rows.append((rank, entry.method.recipe, *errors, f"{entry.unestimated:.0%}", round(entry.seconds, 2)))
-    page.table(["", tr("Recipe"), "RMSE", "MAE", tr("Bias"), tr("No estimate"), tr("Seconds")], rows)
+    page.table(["", tr("Recipe"), "RMSE", "MAE", "CRPS", tr("Bias"), tr("No estimate"), tr("Seconds")], rows)

@@ -18,6 +18,7 @@ from ..support.libraries import special
 from ..support.monitor import Monitor, quiet
 from ..support.translation import tr
 from ..surfaces.surface import Method, ValueMethod
+from ..surfaces.transform_choice import best_transform
 from .scheme import Trial
 from .scores import Validation
 from .validate import validate
@@ -58,8 +59,9 @@ def tuned_set(problem: Problem) -> list[Method]:
         variant for kind in METHODS.values() if issubclass(kind, ValueMethod) for variant in kind().candidates(problem)
     ]
     values = problem.all_values
-    if values.min() > 0 and skewness(values) > 0.75:
-        methods += [method.but(values=Values("log")) for method in methods if not method.depends_on_grid]
+    if skewness(values) > 0.75 and ((chosen := best_transform(problem)).is_active or values.min() > 0):
+        logs = Values("log", shift=chosen.shift)
+        methods += [method.but(values=logs) for method in methods if not method.depends_on_grid]
     return methods
 
 

@@ -4,19 +4,26 @@ With e = estimate − observed, z = e ÷ the stated standard deviation, and ⟨�
 
     MEAN_ERROR = ⟨e⟩,    MAE = ⟨|e|⟩,    RMSE = √⟨e²⟩,    R2 = 1 − ⟨e²⟩ ÷ the variance of the observed
 
-MEAN_SQUARED_Z is ⟨z²⟩, and COVERAGE_95 the share with |z| ≤ 1.96. True, normal errors give about 1 and 0.95.
+MEAN_SQUARED_Z is ⟨z²⟩, and COVERAGE_95 the share inside the stated interval. True errors give about 1 and 0.95.
+`forecasts` has the CRPS of kriging. That of a bare estimate is |e|, and that of a probability is e².
+
+A bound has no error where the estimate keeps to it, and no z. It counts as inside an interval by the share of its
+stated chance that is, as in Czado, Gneiting and Held (2009), Predictive model assessment for count data, Biometrics 65.
 """
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..data.samples import Samples
+from ..support.libraries import special
+from .forecasts import Z_95, Forecasts, beyond_bounds, censoring_of
 
-Z_95 = 1.959963984540054
+_FARTHEST = 30.0  # standard deviations, beyond which a chance would round to 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,21 +38,60 @@ class Validation:
     is_probability: bool = False
     caveats: tuple[str, ...] = ()
     scheme: str = ""
+    forecasts: Forecasts | None = None  # where there is a `std_dev`
+    floor: float | None = None
+
+    @property
+    def censoring(self) -> np.ndarray:
+        """−1 where the truth lies below `observed`, 1 where it lies above, and else 0."""
+        return censoring_of(self.points.values, self.points.censoring, self.floor)
 
     @property
     def error(self) -> np.ndarray:
-        return self.estimate - self.observed
+        return beyond_bounds(self.estimate - self.observed, self.censoring)
 
     @property
     def z_score(self) -> np.ndarray:
         if self.std_dev is None:
             return np.full(len(self.observed), np.nan)
-        return self.error / np.where(self.std_dev > 0, self.std_dev, np.nan)
+        return self.error / np.where((self.std_dev > 0) & (self.censoring == 0), self.std_dev, np.nan)
+
+    @property
+    def crps(self) -> np.ndarray:
+        if self.forecasts is not None:
+            return self.forecasts.crps
+        return self.error**2 if self.is_probability else np.abs(self.error)
+
+    def _normal_scores(self) -> tuple[np.ndarray, np.ndarray]:
+        """Of the points that have a stated distribution, with their censoring."""
+        scores = np.full(len(self.observed), np.nan) if self.forecasts is None else self.forecasts.normal_score
+        known = ~np.isnan(scores)
+        return np.clip(scores[known], -_FARTHEST, _FARTHEST), self.censoring[known]
+
+    def shares_below(self, limits: np.ndarray) -> np.ndarray:
+        """Of the points, those whose normal score is below each limit. True distributions give Φ(limit)."""
+        scores, side = self._normal_scores()
+        counts = np.searchsorted(np.sort(scores[side == 0]), limits).astype(float)
+        under, over = special.ndtr(scores[side < 0]), special.ndtr(-scores[side > 0])
+        counts += [np.minimum(special.ndtr(limit) / under, 1).sum() for limit in limits]
+        counts += [np.maximum(1 - special.ndtr(-limit) / over, 0).sum() for limit in limits]
+        return counts / (len(scores) or np.nan)
+
+    def coverage(self, half_widths: np.ndarray) -> np.ndarray:
+        """The share of points inside each central interval, given in standard deviations as analysed."""
+        return self.shares_below(half_widths) - self.shares_below(-half_widths)
+
+    @property
+    def squared_normal_scores(self) -> np.ndarray:
+        """About 1 on average, under any transform. For a bound it is the expectation."""
+        scores, side = self._normal_scores()
+        density = np.exp(-(scores**2) / 2) / np.sqrt(2 * np.pi)
+        return np.where(side == 0, scores**2, 1 + side * scores * density / special.ndtr(-side * scores))
 
     def take(self, rows: np.ndarray) -> Validation:
-        std_dev = None if self.std_dev is None else self.std_dev[rows]
-        own = self.points.take(rows), self.observed[rows], self.estimate[rows], std_dev, self.fold[rows]
-        return Validation(*own, self.is_probability, self.caveats, self.scheme)
+        arrays = {name: array[rows] for name, array in vars(self).items() if isinstance(array, np.ndarray)}
+        forecasts = self.forecasts and Forecasts(*(array[rows] for array in self.forecasts))
+        return dataclasses.replace(self, points=self.points.take(rows), forecasts=forecasts, **arrays)  # type: ignore[arg-type]
 
     def scores(self) -> dict[str, float | None]:
         """None for a score that does not apply."""
@@ -55,7 +101,7 @@ class Validation:
         def mean(values: np.ndarray) -> float | None:
             return float(values.mean()) if len(values) else None
 
-        squared = mean(error**2)
+        squared, coverage = mean(error**2), float(self.coverage(np.array([Z_95]))[0])
         return {
             "COUNT": int(scored.sum()),
             "UNESTIMATED": int((~scored).sum()),
@@ -64,5 +110,6 @@ class Validation:
             "RMSE": None if squared is None else math.sqrt(squared),
             "R2": None if squared is None or not np.ptp(observed) else 1 - squared / float(observed.var()),
             "MEAN_SQUARED_Z": mean(z**2),
-            "COVERAGE_95": mean(np.abs(z) <= Z_95),
+            "COVERAGE_95": None if math.isnan(coverage) else coverage,
+            "CRPS": mean(self.crps[scored]),
         }

@@ -19,6 +19,7 @@ from ..support.ragged import split_by
 from ..support.translation import tr
 from ..surfaces.gridding import gather, in_batches
 from ..surfaces.surface import Method, Surface
+from .forecasts import Forecasts, censoring_of
 from .rounds import independent_rounds
 from .scheme import Scheme, Trial
 from .scores import Validation
@@ -48,7 +49,8 @@ def cross_validate(
         monitor: gets the log and the progress, and can cancel.
 
     Returns:
-        The `points` tried with their `observed`, `estimate`, `error`, `std_dev` and `z_score`; and `scores()`.
+        The `points` tried with their `observed`, `estimate`, `error`, `std_dev`, `z_score` and `crps`;
+        kriging's `forecasts`, with `lower_95` and `upper_95`; and `scores()`.
 
     Example:
         >>> cross_validate(Kriging(), samples).scores()["R2"] > 0.9
@@ -95,6 +97,9 @@ def validate(method: Method, surface: Surface, trial: Trial, monitor: Monitor) -
     if np.isnan(result.estimate).mean() > _WORTH_A_CAVEAT:
         message = tr("{share:.0%} of the points got no estimate, and these scores leave them out.")
         caveats.append(message.format(share=np.isnan(result.estimate).mean()))
+    if bounds := np.count_nonzero(censoring_of(trial.points.values, trial.points.censoring, method.floor_value)):
+        message = tr("{count:,} points are limits. Their error is 0 where the estimate keeps to the limit.")
+        caveats.append(message.format(count=bounds))
     if method.averages_cells:
         caveats.append(tr("These scores are for points. The means of blocks have smaller errors."))
     points, observed = trial.points.but(xy=problem.to_plane(trial.points.xy)), method.observed(trial.points.values)
@@ -107,6 +112,10 @@ def validate(method: Method, surface: Surface, trial: Trial, monitor: Monitor) -
         method.is_probability,
         tuple(caveats),
         scheme.description,
+        Forecasts(*(result.others.get(name, result.estimate) for name in Forecasts._fields))  # all NaN, if absent
+        if method.has_variance
+        else None,
+        method.floor_value,
     )
 
 
@@ -193,4 +202,12 @@ def _predicted(surface: Surface, points: Samples) -> Prediction:
 def _finished(surface: Surface, raw: Prediction, points: Samples) -> Prediction:
     method = surface.method
     raw.variance = raw.variance if method.has_variance else None
-    return method.finish(raw, surface, method.measurement_variance(points, surface))
+    mean, variance, noise = raw.estimate.copy(), raw.variance, method.measurement_variance(points, surface)
+    forecasts = {}
+    if variance is not None:
+        floor, scale = method.floor_value, surface.variable.scale
+        censoring = censoring_of(points.values, points.censoring, floor)
+        forecasts = Forecasts.of(scale, floor, mean, variance + noise, points.values, censoring)._asdict()
+    finished = method.finish(raw, surface, noise)
+    finished.others.update(forecasts)
+    return finished
