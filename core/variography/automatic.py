@@ -6,6 +6,9 @@ Picking the single best candidate is a gamble on small data. So the anisotropy i
 ln(ratio)·(cos 2θ, sin 2θ), θ being the angle, which shrinks a doubtful one towards none; and where neither a rough nor
 a smooth structure clearly wins, the model has a share of each. The weights are the cube roots of the exp(−score/2) of
 Buckland, Burnham and Augustin (1997), Model selection: an integral part of inference, Biometrics 53.
+
+Under heavy tails, two or three high samples that happen to line up would decide the anisotropy. A transform that keeps
+the values' order leaves a true anisotropy as it is, so there it is taken from the normal scores.
 """
 
 from __future__ import annotations
@@ -16,9 +19,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..covariance.model import Model, Structure
+from ..data.drift import Drift
+from ..data.normal_scores import shares_below
+from ..data.transforms import excess_kurtosis
 from ..geometry.anisotropy import Anisotropy
+from ..lines.problem import Problem
+from ..support.libraries import special
 from ..support.threads import parallel_map
-from .free_values import FREE_THROW, candidate
+from .free_values import FREE_THROW, Scales, candidate
 from .likelihood import INVALID, Fitted, Likelihood
 
 Family = tuple[str, float]  # a shape and its smoothness
@@ -30,6 +38,7 @@ _COST_OF_A_VALUE = 4.0  # in deviance
 _TEMPER = 3.0
 _LEAST_RATIO = 1.15
 _LEAST_SHARE = 0.12
+_HEAVY_TAILS = 2.0  # the excess kurtosis at which squares vary twice as much as the likelihood assumes
 _HOPELESS = 150.0  # so far behind the best that anisotropy will hardly save it
 
 
@@ -70,6 +79,18 @@ def choose(likelihood: Likelihood, anisotropy: Anisotropy | None = None) -> list
         rejected = [(fit.model, _score(fit)) for fit in ranked if fit.model != chosen]
         return [(chosen or ranked[0].model, _score(ranked[0])), *rejected[chosen is None :]]
     return [(fit.model, _score(fit)) for fit in ranked]
+
+
+def anisotropy_of_scores(problem: Problem, drift: Drift, scales: Scales) -> Anisotropy | None:
+    """For values with heavy tails about their drift. None for others, which can be trusted with their own."""
+    samples = problem.samples
+    residuals = drift.residuals(samples.xy, samples.covariates, samples.values) if drift.size > 1 else samples.values
+    if problem.scale.threshold is not None or excess_kurtosis(residuals) < _HEAVY_TAILS:
+        return None
+    scores = special.ndtri(np.interp(residuals, *shares_below(residuals, np.ones(len(samples)))))
+    scored = problem.but(samples=samples.but(values=scores, errors=None, censoring=None))
+    ranked = choose(Likelihood(scored, drift, float(scores.mean()), scales._replace(variance=float(scores.var()))))
+    return Anisotropy(ranked[0][0].longest.ratio, ranked[0][0].longest.angle % 180) if ranked else None
 
 
 def _averaged(
