@@ -73,6 +73,11 @@ class Form:
             parameter.setFlags(parameter.flags() | QgsProcessingParameterDefinition.Flag.FlagOptional)
         self.add(parameter, help, advanced)
 
+    def start_desktop_at(self, **values: str) -> None:
+        """What the form shows when it opens. Scripts and saved models keep the declared defaults."""
+        for name, value in values.items():
+            self._algorithm.parameterDefinition(name).setGuiDefaultValueOverride(value)
+
     def layer(self, name: str, label: str, help: str, kinds: list[Any], advanced: bool = True) -> None:
         self.add(QgsProcessingParameterFeatureSource(name, label, kinds, optional=True), help, advanced)
 

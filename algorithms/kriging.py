@@ -45,6 +45,10 @@ class KrigingAlgorithm(WithModel):
         "errors, and can leave their range."
     )
 
+    def declare(self, form: Form) -> None:
+        super().declare(form)
+        form.start_desktop_at(TRANSFORM="auto", BELOW_LIMIT="censored")
+
     def declare_method(self, form: Form) -> None:
         super().declare_method(form)
         declare_covariates(form)

@@ -69,7 +69,7 @@ class VariogramAlgorithm(Algorithm):
                 outputs.file("MODEL_FILE", f"{model}\n".encode())
         if outputs.wants("OUTPUT"):
             outputs.layer("OUTPUT", _lags(variogram), tr("{field} variogram").format(field=dataset.value_name))
-        look = inputs_group.look_of(dataset, analysis.variable.name(dataset.value_name))
+        look = inputs_group.look_of(dataset, analysis.variable.on_scale(variogram.scale).name(dataset.value_name))
         outputs.plot(variogram_picture(variogram, look))
         outputs.report(
             f"{self.title}: {dataset.value_name}",

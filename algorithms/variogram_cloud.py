@@ -62,5 +62,5 @@ class VariogramCloud(Algorithm):
             lines = (geometry_of(xy[[tail, head]]) for tail, head in zip(cloud.tail, cloud.head))
             features = Features.of_columns(columns, lines, QgsWkbTypes.Type.LineString, crs)
             outputs.layer("OUTPUT", features, tr("{field} pairs").format(field=dataset.value_name))
-        look = inputs_group.look_of(dataset, variable.name(dataset.value_name))
+        look = inputs_group.look_of(dataset, variable.on_scale(problem.scale).name(dataset.value_name))
         outputs.plot(Picture(lambda figure: draw_cloud(figure, cloud, look)))

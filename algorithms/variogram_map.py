@@ -58,7 +58,7 @@ class VariogramMap(Algorithm):
         monitor, settings = parameters.monitor, parameters.settings(_MapSettings)
         variable, measure = VariableSettings(drift=settings.drift, transform=settings.transform), settings.lags.measure
         dataset = inputs_group.read_inputs(parameters).read(monitor)
-        problem, drift = variable.of(dataset.problem(monitor), monitor)
+        problem, drift = abandonable(lambda: variable.of(dataset.problem(monitor), monitor))
         found = abandonable(lambda: lag_map(residual_problem(problem, drift), settings.lags, monitor))
         monitor.progress(0.5)
         model = abandonable(lambda: fit_model(problem, None, "likelihood", drift, monitor)).model
@@ -72,7 +72,7 @@ class VariogramMap(Algorithm):
                 writer.finish({"VARIOGRID_VERSION": VERSION, "VARIOGRID_CONTENT": measure}, monitor)
             title = tr("{field} variogram map").format(field=dataset.value_name)
             outputs.raster_done("OUTPUT", title, raster_style(found.cells, colours.VALUES))
-        look = inputs_group.look_of(dataset, variable.name(dataset.value_name))
+        look = inputs_group.look_of(dataset, variable.on_scale(problem.scale).name(dataset.value_name))
 
         def draw(figure: Any) -> None:
             draw_lag_map(figure, found, measure, model, look, 1, 2, 1)

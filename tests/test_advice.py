@@ -70,7 +70,11 @@ def test_dry_gauges_are_no_code(plugin, repeated, is_code):
 
 @pytest.mark.parametrize(
     ("values", "advice"),
-    [(np.exp, "TRANSFORM=log"), (lambda z: 980_000 + 20 * np.exp(z), "no transform on offer"), (np.asarray, "need no")],
+    [
+        (np.exp, "TRANSFORM=log"),
+        (lambda z: 980_000 + 20 * np.exp(z), "TRANSFORM=log SHIFT=-9799"),
+        (np.asarray, "need no"),
+    ],
 )
 def test_a_transform_is_advised_only_where_it_helps(values, advice):
     samples = field(200, "1 spherical(20)")

@@ -296,3 +296,22 @@ def test_the_form_opens_in_batch_mode_and_in_the_modeler(iface):
     graph = QgsProcessingModelAlgorithm()
     modeler = ModelerParametersDialog(algorithm, graph)
     assert modeler.widget.widget.wrappers["MODEL"].metaObject().className() == "QgsProcessingModelerParameterWidget"
+
+
+def test_the_dialog_hands_back_the_transform_that_auto_chose(iface, run):
+    from variogrid.variogram_dialog import launch
+
+    samples = scattered(120, noise=0.15)
+    skewed = np.exp(1.2 * (samples.values - samples.values.mean()) / samples.values.std()) - 5
+    rows = [(f"POINT ({x} {y})", {"v": v}) for (x, y), v in zip(samples.xy.tolist(), skewed.tolist())]
+    layer = QgsProject.instance().addMapLayer(QgsVectorLayer(run.layer("skewed.gpkg", rows), "skewed"))
+    form = launch.open_form("variogrid:kriging", {"INPUT": layer.id(), "FIELD": "v"})
+    assert form.createProcessingParameters()["TRANSFORM"] == "auto"
+    QTest.mouseClick(form.mainWidget().wrappers["MODEL"].button, LEFT)
+    dialog = settled(launch._open[-1])
+    assert dialog.session.study.value_name.startswith("log(v + ")
+    assert dialog.session.results["validation"].scores()["R2"] > 0.5
+    QTest.mouseClick(dialog.use, LEFT)
+    parameters = form.createProcessingParameters()
+    assert parameters["TRANSFORM"] == "log" and float(parameters["SHIFT"]) == pytest.approx(5, abs=0.3)
+    form.close()

@@ -21,6 +21,7 @@ from qgis.PyQt.QtCore import Qt, pyqtSignal
 from qgis.PyQt.QtWidgets import QCheckBox, QComboBox, QFormLayout, QGroupBox, QLineEdit, QVBoxLayout, QWidget
 
 from ..core.data.duplicates import Merging
+from ..core.data.transforms import POWERS
 from ..core.formats.axes import find_axes
 from ..core.support.translation import tr
 from ..core.variography.analysis import Analysis
@@ -49,6 +50,8 @@ class Choices(QWidget):
         """`given` holds layers as objects. What has no widget here, such as EXCLUDE, is carried along."""
         super().__init__()
         self._carried = dict(given)
+        if given.get("TRANSFORM") == "auto" and (given.get("MODEL") or given.get("MEAN") not in (None, "")):
+            self._carried["TRANSFORM"] = "none"  # as kriging takes it
         self._editors: dict[str, Any] = {}
         self._texts: dict[str, str] = {}
         column = QVBoxLayout(self)
@@ -68,6 +71,7 @@ class Choices(QWidget):
         data.addRow(self.selected_only)
         data.addRow(tr("F&ield"), self.field)
         self._add(data, "TRANSFORM", tr("Transform"), self.data_changed)
+        self._add(data, "SHIFT", tr("Shift"), self.data_changed)
         self._add(data, "THRESHOLD", tr("Threshold"), self.data_changed, tr("none"))
         self._add(data, "DRIFT", tr("Drift"), self.data_changed)
         data.addRow(tr("Covariates"), self.covariates)
@@ -215,6 +219,7 @@ class Choices(QWidget):
         is_indicator = form == "indicatorkriging" or bool(self._texts["THRESHOLD"].strip())
         for widget in (self._editors["TRANSFORM"], self._editors["DRIFT"], self.covariates):
             widget.setEnabled(not is_indicator)
+        self._editors["SHIFT"].setEnabled(not is_indicator and self._editors["TRANSFORM"].currentText() in POWERS)
         self._editors["FAULT_EFFECT"].setEnabled(not is_indicator and self.faults.currentLayer() is not None)
         self._editors["THRESHOLD"].setEnabled(form != "kriging")
         self.second_field.setEnabled(MEASURES[self._editors["MEASURE"].currentText()].cross)
@@ -277,7 +282,7 @@ class Choices(QWidget):
             "FIELD": values["FIELD"],
             **{
                 name: values[name]
-                for name in ("TRANSFORM", "DRIFT", "THRESHOLD", "FAULT_EFFECT")
+                for name in ("TRANSFORM", "SHIFT", "DRIFT", "THRESHOLD", "FAULT_EFFECT")
                 if values[name] is not None
             },
         }

@@ -258,6 +258,8 @@ class VariogramDialog(QDialog):
 
     def done(self, result: int) -> None:
         draft, parameters = self.session.draft, self.choices.parameters()
+        if self.session.study is not None and "TRANSFORM" in parameters:
+            parameters |= self.session.study.transform
         self._ticker.stop()
         self.choices.blockSignals(True)
         self.session.tasks.cancel()

@@ -13,6 +13,7 @@ from ..core.data.drift import Drift
 from ..core.lines.problem import Problem
 from ..core.methods import IndicatorKriging, Kriging
 from ..core.support.monitor import Monitor, quiet
+from ..core.support.number_text import exact_text
 from ..core.surfaces.surface import Method
 from ..core.validation.scheme import Scheme
 from ..core.validation.scores import Validation
@@ -39,9 +40,16 @@ class Study:
     def read(cls, inputs: Inputs, analysis: Analysis, monitor: Monitor) -> Study:
         dataset = inputs.read(monitor)
         problem = analysis.prepared(dataset.problem(monitor))
+        analysed, drift = analysis.variable.of(problem, monitor)
         return cls(
-            dataset, problem, *analysis.variable.of(problem, monitor), analysis.variable.name(dataset.value_name)
+            dataset, problem, analysed, drift, analysis.variable.on_scale(analysed.scale).name(dataset.value_name)
         )
+
+    @property
+    def transform(self) -> dict[str, Any]:
+        """The parameters of the one that models are fitted under, with the automatic choices filled in."""
+        chosen = self.analysed.scale.transform
+        return {"TRANSFORM": chosen.transform, "SHIFT": exact_text(chosen.shift)}
 
     def variogram(self, analysis: Analysis, monitor: Monitor) -> Variogram:
         return analysis.experimental(self.analysed, self.drift, monitor)
@@ -71,7 +79,7 @@ class Study:
     def validation(self, model: Model, settings: Mapping[str, Any], monitor: Monitor) -> Validation:
         """Of the kriging that these settings and this model would give."""
         kind: type[Method] = Kriging if settings.get("THRESHOLD") is None else IndicatorKriging
-        method = kind.from_names({**settings, "MODEL": str(model)})
+        method = kind.from_names({**settings, **self.transform, "MODEL": str(model)})
         trial = Scheme(test_count=POINTS_SCORED).trial(self.measured, monitor)
         return validate(method, method.solve(self.measured, monitor), trial, monitor)
 

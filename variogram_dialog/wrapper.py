@@ -95,7 +95,7 @@ class ModelField(QgsAbstractProcessingParameterWidgetWrapper):
         if sip.isdeleted(self.text):
             return
         for name, value in chosen.items():
-            if name in self._others and (name == "FIELD" or value != before.get(name)):
+            if name in self._others and (name in ("FIELD", "TRANSFORM", "SHIFT") or value != before.get(name)):
                 self._others[name].setParameterValue(value, self._context)
         self.setWidgetValue(chosen["MODEL"], self._context)
 

@@ -51,17 +51,6 @@ class Curve(ABC):
     def moments(self, mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The mean and variance in the data's units of a variable that is normal as analysed."""
 
-    def normal_with(self, mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The reverse of `moments`, by fixed-point iteration. Means must lie above `lowest`."""
-        centre = self.forward(mean)
-        spread = np.clip(self.errors(mean, np.sqrt(variance)) ** 2, 1e-12, 1)
-        for _ in range(12):
-            own_mean, own_variance = self.moments(centre, spread)
-            own_variance = own_variance + 1e-300
-            centre = centre + np.clip((mean - own_mean) * np.sqrt(spread) / np.sqrt(own_variance), -1, 1)
-            spread = np.clip(spread * (np.minimum(variance, 16 * own_variance) / own_variance) ** 0.5, 1e-12, 9)
-        return centre, np.where(variance > 0, spread, 0)
-
 
 def moments_by_quadrature(
     curve: Curve, mean: np.ndarray, variance: np.ndarray, rule: Callable[[np.ndarray, np.ndarray], tuple[Any, Any]]
@@ -124,7 +113,7 @@ class BoxCox(Curve):
         return moments_by_quadrature(self, np.clip(mean, low, high), variance, rule)
 
     def normal_with(self, mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """To second order. For a log that is exact."""
+        """The reverse of `moments`, to second order. For a log that is exact."""
         x = mean - self.lowest
         t, unit = np.log1p(variance / x**2), x**self.power
         return self.forward(mean) + (self.power - 1) / 2 * unit * t, unit**2 * t
@@ -168,7 +157,7 @@ class Root(Curve):
         return second + self.lowest, np.where(t > 8, uncut, np.maximum(fourth - second**2, 0))
 
     def normal_with(self, mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The iteration needs a scale on which 1 is a fair step: that of the mean's own root."""
+        """The reverse of `moments`, where few roots are negative: x has the mean m² + s²."""
         x = mean - self.lowest
-        centre, spread = Curve.normal_with(Root(0.0), np.ones_like(x), variance / x**2)
-        return centre * np.sqrt(x), spread * x
+        squared = np.sqrt(np.maximum(x**2 - variance / 2, 0))
+        return np.sqrt(squared), np.minimum(variance / 2 / (x + squared), x)

@@ -83,10 +83,6 @@ class Scale:
         """The mean and variance in the data's units of a variable that is normal as analysed."""
         return (mean, variance) if self.curve is None else self.curve.moments(mean, variance)
 
-    def normal_with(self, mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The reverse of `moments`, nearly. Means must lie above `lowest`."""
-        return (mean, variance) if self.curve is None else self.curve.normal_with(mean, variance)
-
     def chance_above(self, limit: float, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
         """That a variable which is normal as analysed exceeds a limit in the data's units."""
         excess = mean - (-np.inf if limit < self.lowest else self.forward(np.array([float(limit)])))

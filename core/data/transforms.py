@@ -17,7 +17,7 @@ from ..support.settings import Settings, choice, number
 from ..support.translation import tr
 
 OUTSIDE_DOMAIN = tr("{count} estimates lay outside the domain of the inverse transform and were clamped.")
-_POWERS = "log", "boxcox", "sqrt"
+POWERS = "log", "boxcox", "sqrt"  # those that take a SHIFT
 
 
 def likeliest_lambda(values: np.ndarray) -> float:
@@ -87,7 +87,7 @@ class Transform(_Kind):
         kind, power, shift = self.transform, self.boxcox_lambda, self.shift
         if power is not None and kind != "boxcox":
             monitor.warn(tr("BOXCOX_LAMBDA has no effect unless TRANSFORM is boxcox."))
-        if shift and kind not in _POWERS:
+        if shift and kind not in POWERS:
             monitor.warn(tr("SHIFT has no effect unless TRANSFORM is log, boxcox or sqrt."))
         if kind == "auto" and is_modelled:
             message = tr(
@@ -96,7 +96,7 @@ class Transform(_Kind):
             )
             monitor.warn(message)
             kind = "none"
-        return Transform(kind, power if kind == "boxcox" else None, shift if kind in _POWERS else 0.0)
+        return Transform(kind, power if kind == "boxcox" else None, shift if kind in POWERS else 0.0)
 
     def chosen_lambda(self, shifted: np.ndarray, monitor: Monitor) -> float:
         if self.boxcox_lambda is not None:

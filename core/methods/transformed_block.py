@@ -21,6 +21,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..covariance.model import Model
+from ..data.curves import BoxCox, Log, Root
 from ..data.samples import Places, Prediction
 from ..data.scale import Scale
 from ..data.transforms import OUTSIDE_DOMAIN
@@ -82,7 +83,13 @@ class Block(NamedTuple):
 
 
 def _chance_above(threshold: float, mean: np.ndarray, variance: np.ndarray, scale: Scale) -> np.ndarray:
-    """Takes the block's mean to be normal under the same transform. For a log that is the usual lognormal block."""
+    """Takes the block's mean to be normal under the same transform.
+
+    A mean smooths away the corners of a table of normal scores. It is then lognormal, or normal if it can be negative.
+    """
+    if not np.isfinite(scale.lowest):
+        return Scale().chance_above(threshold, mean, variance)
+    curve = scale.curve if isinstance(scale.curve, (BoxCox, Root)) else Log(scale.lowest, np.inf)
     chance, known = mean * 0 + (threshold < scale.lowest), mean > scale.lowest
-    chance[known] = scale.chance_above(threshold, *scale.normal_with(mean[known], variance[known]))
+    chance[known] = Scale(curve=curve).chance_above(threshold, *curve.normal_with(mean[known], variance[known]))
     return chance

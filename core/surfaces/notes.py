@@ -23,7 +23,9 @@ _NEGATIVE = tr(
     "be real, as with temperatures."
 )
 NEGATIVE = _NEGATIVE + " " + tr("If the quantity cannot be negative, use TRANSFORM=log or CLAMP_MINIMUM=0.")
-NEGATIVE_BESIDE_ZEROS = _NEGATIVE + " " + tr("If the quantity cannot be negative, use CLAMP_MINIMUM=0.")
+NEGATIVE_BESIDE_ZEROS = (
+    _NEGATIVE + " " + tr("If the quantity cannot be negative, use TRANSFORM=sqrt or CLAMP_MINIMUM=0.")
+)
 SHUT_OFF = tr(
     "{count} places are nodata: closed faults shut them off from every sample. If they are blocks of a horizon, "
     "kriging with FAULT_EFFECT=throw fills them."

@@ -66,7 +66,7 @@ def best_transform(problem: Problem) -> Transform:
     trials, lowest = _trials(problem, censoring), float(values.min())
     if len(trials.tried) < _FEWEST - 1:
         return Transform()
-    candidates = [Transform(), *(Transform("log", shift=shift) for shift in _shifts(values))]
+    candidates = [Transform(), *(Transform("log", shift=shift) for shift in _shifts(values, bool((censoring < 0).any())))]
     own = samples.values[trials.rows], censoring[trials.rows]
     scores = np.array([_log_scores(trials, *own, candidate, lowest) for candidate in candidates])
     losses = scores[np.argmax(scores.sum(1))] - scores
@@ -74,14 +74,14 @@ def best_transform(problem: Problem) -> Transform:
     return candidates[int(np.argmax(is_level))]
 
 
-def _shifts(values: np.ndarray) -> list[float]:
+def _shifts(values: np.ndarray, has_non_detects: bool) -> list[float]:
     """The plainest first. Only a mild log may put its pole above 0, where it rules out values that could occur."""
     low = float(values.min())
     unit, shifts = float(np.median(values[values > low])) - low, [0.0] if low > 0 else []
     for distance in _DISTANCES:
         digits = 1 - int(np.floor(np.log10(distance * unit)))  # two of the distance, however far the values are from 0
         shift = round(distance * unit - low, digits)
-        if shift + low > 0 and (shift > 0 or distance >= 1):
+        if shift + low > 0 and (shift > 0 or (distance >= 1 and not has_non_detects)):
             shifts.append(shift)
     return shifts
 

@@ -11,6 +11,7 @@ import numpy as np
 from ..covariance.model_text import parse_model
 from ..data.drift import DEGREES, Drift
 from ..data.samples import Samples
+from ..data.scale import Scale
 from ..data.transforms import Transform
 from ..lines.lines import Lines
 from ..lines.problem import Problem
@@ -83,9 +84,12 @@ class VariableSettings(Settings):
     def name(self, field: str) -> str:
         if self.threshold is not None:
             field = f"[{field} > {self.threshold:g}]"
-        elif self.transform.is_active:
-            field = f"{self.transform.transform}({field})"
+        field = self.transform.applied_to(field)
         return field if self.drift == "none" else tr("{field}, residuals").format(field=field)
+
+    def on_scale(self, scale: Scale) -> VariableSettings:
+        """With the transform that was chosen."""
+        return self.but(transform=scale.transform)
 
     def of(self, problem: Problem, monitor: Monitor) -> tuple[Problem, Drift]:
         """The problem as it is analysed, and its drift."""
@@ -100,6 +104,7 @@ class Variogram:
     variance: float
     fit: Fit | None = None
     along_centreline: bool = False
+    scale: Scale = dataclasses.field(default_factory=Scale)  # its `transform` is the one that the model belongs to
 
     @property
     def shows_model(self) -> bool:
@@ -142,7 +147,8 @@ class Analysis(Settings):
         )
 
     def run(self, problem: Problem, monitor: Monitor) -> Variogram:
-        return self.analyse(*self.variable.of(self.prepared(problem), monitor), monitor)
+        variable = self.variable.but(transform=self.variable.transform.in_effect(monitor, bool(self.model)))
+        return self.analyse(*variable.of(self.prepared(problem), monitor), monitor)
 
     def prepared(self, problem: Problem) -> Problem:
         """With its faults as throws, if the settings say so."""
@@ -175,7 +181,7 @@ class Analysis(Settings):
             if higher and problem.scale.threshold is None:  # indicator kriging has no drift
                 message += " " + tr("Try DRIFT={name}.").format(name=higher[0])
             monitor.warn(message)
-        return Variogram(self.lags.measure, found, variance, None, problem.centreline is not None)
+        return Variogram(self.lags.measure, found, variance, None, problem.centreline is not None, problem.scale)
 
 
 def _keeps_rising(curve: Curve, variance: float) -> bool:

@@ -23,6 +23,7 @@ from ..support.monitor import checkpoint, quiet
 from ..support.ragged import slices
 from ..support.settings import Settings, number
 from ..support.translation import tr
+from ..surfaces.transform_choice import best_transform
 
 _OUTLIER_NEIGHBOURS = 8
 _OUTLIER_SCORE = 4.0
@@ -49,6 +50,7 @@ class Exploration:
     window_means: np.ndarray
     window_variances: np.ndarray
     outliers: np.ndarray
+    best_transform: Transform
 
     @property
     def statistics(self) -> dict[str, float | None]:
@@ -72,7 +74,7 @@ class Exploration:
         return float(np.corrcoef(means, spreads)[0, 1]) if usable else None
 
     def _transform_advice(self) -> list[str]:
-        """A transform is advised only where it can be applied, and at least halves the skewness."""
+        """The transform that is advised is the one that TRANSFORM=auto would choose."""
         values, effect = self.values, self.proportional_effect or 0
         skew = skewness(values)
         is_proportional = effect > max(0.6, 2 / np.sqrt(len(self.window_means) or 1))  # and beyond chance
@@ -80,15 +82,18 @@ class Exploration:
         lines = spread * bool(is_proportional)
         if abs(skew) <= (0.5 if is_proportional else 1):
             return [tr("The values are fairly symmetric and need no transform."), *lines]
-        if self.boxcox_lambda is None or self.transformed is None:
-            message = tr("The values are skewed, but a transform needs all to be positive. Try indicator kriging.")
-        elif abs(self.boxcox_lambda) < 0.35 and abs(skewness(np.log(values))) < abs(skew) / 2:
-            message = tr("The values are skewed (skewness {skew:.2f}). Try TRANSFORM=log, and cross-validate it.")
-        elif abs(skewness(self.transformed)) < abs(skew) / 2:
-            message = tr("The values are skewed (skewness {skew:.2f}). Try TRANSFORM=boxcox, and cross-validate it.")
-        else:
-            message = tr("The values are skewed (skewness {skew:.2f}), but no transform on offer would mend that.")
-        return [message.format(skew=skew), *lines]
+        message = (
+            tr(
+                "The values are skewed (skewness {skew:.2f}), and {transform} predicts them better than none. "
+                "TRANSFORM=auto chooses that."
+            )
+            if self.best_transform.is_active
+            else tr(
+                "The values are skewed (skewness {skew:.2f}), but no logarithm predicts them better. "
+                "Cross-validate TRANSFORM=normal_score, and compare its CRPS."
+            )
+        )
+        return [message.format(skew=skew, transform=self.best_transform.words), *lines]
 
     def advice(self) -> list[str]:
         values, lines = self.values, []
@@ -162,6 +167,7 @@ class Explorer(Settings):
             means[counts >= _FEWEST_IN_A_WINDOW],
             variances[counts >= _FEWEST_IN_A_WINDOW],
             _spatial_outliers(problem, symmetric),
+            best_transform(problem),
         )
 
 
