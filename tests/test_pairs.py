@@ -29,7 +29,11 @@ def switch(piece=""):
 
 LINES = {"faults": {"no": "", "open": "", "ring": ""}, "breaklines": switch()}
 CLAMPS = {"clamps": switch(f"CLAMP_MINIMUM={LOWEST} CLAMP_MAXIMUM={HIGHEST}")}
-VALUES = {"transform": levels("TRANSFORM", "none", "log", "boxcox"), **CLAMPS}
+MORE_TRANSFORMS = {"sqrt": "TRANSFORM=sqrt SHIFT=1", **levels("TRANSFORM", "normal_score", "auto")}
+VALUES = {
+    "transform": {**levels("TRANSFORM", "none", "log"), "boxcox": "TRANSFORM=boxcox SHIFT=0.5", **MORE_TRANSFORMS},
+    **CLAMPS,
+}
 ANISOTROPY = {"anisotropy": switch("RATIO=1.6 ANGLE=20")}
 ELLIPSES = {"empty": "", "radius": "RADIUS=32 RADIUS_2=24 SEARCH_ANGLE=15"}
 SEARCHES = {
@@ -63,9 +67,10 @@ OPTIONS = {
         "transform": {
             "none": "",
             "log_mean": "TRANSFORM=log",
-            "log_median": "TRANSFORM=log BACK_TRANSFORM=median",
+            "log_median": "TRANSFORM=log SHIFT=2 BACK_TRANSFORM=median",
             "boxcox_mean": "TRANSFORM=boxcox BOXCOX_LAMBDA=-0.2",
             "boxcox_median": "TRANSFORM=boxcox BOXCOX_LAMBDA=0.5 BACK_TRANSFORM=median",
+            **MORE_TRANSFORMS,
         },
         "threshold": switch(f"THRESHOLD={THRESHOLD}"),
         **CLAMPS,
@@ -217,8 +222,13 @@ def ground(xy, faults):
 
 
 def transformed(values, how):
-    if how.transform == "none":
+    if how.transform in ("none", "auto"):  # auto is none, with a MEAN
         return values
+    if how.transform == "normal_score":  # only their mean is asked for
+        return 0 * values
+    values = values + how.shift
+    if how.transform == "sqrt":
+        return np.sqrt(values)
     return (values**how.boxcox_lambda - 1) / how.boxcox_lambda if how.boxcox_lambda else np.log(values)
 
 
@@ -288,6 +298,7 @@ def follows_the_ground(case, surface, found):
     truth = case.expected(ground(CELLS.places().xy, case.run["faults"]))
     rough = ("polynomial", "movingaverage", "datametrics", "indicatorkriging")
     is_blunt = case.name in ("idw", "nearest") or case.has("block") or case.run.get("trend") == "none"
+    is_blunt = is_blunt or case.run.get("transform") == "normal_score"  # which roughens a smooth ground
     share = 0.45 if case.name in rough else 0.3 if is_blunt else 0.15
     assert np.abs(found.estimate - truth).mean() < share * np.abs(truth - np.median(truth)).mean()
 
@@ -331,7 +342,8 @@ def is_repeated_by_its_recipe(case, surface, found):
 def is_validated_without_the_sample(case, surface, found):
     if case.name == "minimumcurvature":  # cross_validate solves on a grid of its own
         return
-    tried = cross_validate(surface.method, case.samples, case.lines, Scheme(test_count=1), monitor=Log())
+    scheme = Scheme(test_count=1, refit=case.run.get("transform") == "normal_score")  # its table is in no recipe
+    tried = cross_validate(surface.method, case.samples, case.lines, scheme, monitor=Log())
     is_other = np.abs(case.samples.xy - tried.points.xy).max(1) > 1e-9
     without = case.fit(surface.method, case.samples.take(is_other)).predict(case.places(tried.points.xy))
     # Validation keeps what follows from the samples' layout: the patches, the lift, and the points along a breakline.
@@ -341,17 +353,19 @@ def is_validated_without_the_sample(case, surface, found):
 
 
 def equals_transforming_by_hand(case, surface, found):
-    if not case.has("transform"):
+    if getattr(surface.method, "values", Values()).transform in ("none", "normal_score"):  # test_transforms has that
         return
+    shift, is_root = surface.method.values.shift, surface.method.values.transform == "sqrt"
     method, samples, power = surface.method, case.samples, surface.method.values.boxcox_lambda or 0
 
     def forward(values):
         return transformed(values, method.values)
 
     def back(values):
-        return (1 + power * values) ** (1 / power) if power else np.exp(values)
+        return (values**2 if is_root else (1 + power * values) ** (1 / power) if power else np.exp(values)) - shift
 
-    errors = None if samples.errors is None else samples.errors * samples.values ** (power - 1)
+    slope = 0.5 / np.sqrt(samples.values + shift) if is_root else (samples.values + shift) ** (power - 1)
+    errors = None if samples.errors is None else samples.errors * slope
     by_hand = case.fit(
         method.but(values=Values()),
         samples.but(values=forward(samples.values), errors=errors),

@@ -66,7 +66,10 @@ def best_transform(problem: Problem) -> Transform:
     trials, lowest = _trials(problem, censoring), float(values.min())
     if len(trials.tried) < _FEWEST - 1:
         return Transform()
-    candidates = [Transform(), *(Transform("log", shift=shift) for shift in _shifts(values, bool((censoring < 0).any())))]
+    candidates = [
+        Transform(),
+        *(Transform("log", shift=shift) for shift in _shifts(values, bool((censoring < 0).any()))),
+    ]
     own = samples.values[trials.rows], censoring[trials.rows]
     scores = np.array([_log_scores(trials, *own, candidate, lowest) for candidate in candidates])
     losses = scores[np.argmax(scores.sum(1))] - scores
