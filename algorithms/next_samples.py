@@ -69,7 +69,7 @@ class NextSamplesAlgorithm(Algorithm):
         threshold = wish.threshold_for(method)
         if outputs.is_empty:
             monitor.warn(tr("No output was asked for, so this run writes nothing. Give OUTPUT for the places."))
-        inputs, source = inputs_group.read_inputs(parameters), parameters.source("CANDIDATES")
+        inputs, source = inputs_group.read_inputs(parameters, takes_bounds=True), parameters.source("CANDIDATES")
         dataset = inputs.read(monitor)
         output = read_grid(parameters, dataset)
         output.describe(monitor)

@@ -5,10 +5,13 @@ from __future__ import annotations
 import argparse
 
 import accuracy
+import bounds
 import contours
 import lines
 import scale
+import sites
 import speed
+import transforms
 import volume
 import warp
 
@@ -24,6 +27,9 @@ def main() -> None:
     if arguments.section in (None, "accuracy"):
         accuracy.report()
         lines.report()
+        transforms.report()
+        bounds.report()
+        sites.report()
     if arguments.section in (None, "scale"):
         scale.report(arguments.names)
     if arguments.section in (None, "maps"):

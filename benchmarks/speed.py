@@ -53,6 +53,9 @@ def workloads() -> dict[str, Workload]:
     def leave_one_out() -> float:
         return gstat(1000, "krige.cv(v ~ 1, samples, model, verbose = FALSE)")
 
+    def fifty_realisations() -> float:
+        return peers.gstat(points(1000), "krige(v ~ 1, samples, nodes, model, nmax = 32, nsim = 50)", 500)
+
     def faster_idw() -> float:
         search = "-SEARCH_RANGE 1 -SEARCH_POINTS_ALL 0 -SEARCH_POINTS_MAX 16 -DW_WEIGHTING 1 -DW_IDW_POWER 2"
         by_gdal = peers.gdal_grid(points(10**6), 2000, "invdistnn:power=2:radius=32:max_points=16")
@@ -67,6 +70,7 @@ def workloads() -> dict[str, Workload]:
     lags = {"FIT": "none", "OUTPUT": "@lags.gpkg"}
     scored = {"RECIPE": f'kriging MODEL="{SPHERICAL}" MAX_POINTS=0', "OUTPUT": "@points.gpkg"}
     exponential = SPHERICAL.replace("spherical", "exponential")
+    simulated = on_grid(500, MODEL=SPHERICAL, TRANSFORM="none")
     table = {
         "K1": Workload("kriging", 10**5, kriged(1000, MAX_POINTS=32), "gstat", lambda: gstat(10**5), 10),
         "K1-seamless": Workload("kriging", 10**5, kriged(1000), "gstat", lambda: gstat(10**5), 15),
@@ -121,6 +125,8 @@ def workloads() -> dict[str, Workload]:
         "F3": Workload(
             "kriging", 20_000, kriged(1000, FAULTS=datasets.faults(500)), "our F1-seamless", own("F1-seamless"), 1 / 5
         ),
+        "S1": Workload("simulate", 1000, simulated, "gstat", fifty_realisations, 5),
+        "S2": Workload("simulate", 1000, {**simulated, "FAULTS": datasets.faults(20)}, "our S1", own("S1"), 1 / 4),
         "V1": Workload("variogram", 20_000, lags, "gstat", lambda: gstat(20_000, variogram), 2),
         "V2": Workload("variogram", 10**6, lags, "our V1", own("V1"), 1 / 5),
         "C1": Workload("crossvalidate", 1000, scored, "gstat", leave_one_out, 100),

@@ -54,7 +54,7 @@ class Breaklines:
         for _ in range(_MOST_HALVINGS * self.scale.transform.is_active):
             middle = (start + end) / 2
             chord = self.scale.median((self.scale.forward(start[:, 2]) + self.scale.forward(end[:, 2])) / 2)[0]
-            bent = np.abs(chord - middle[:, 2]) > _STRAIGHT * np.minimum(middle[:, 2], spread)
+            bent = np.abs(chord - middle[:, 2]) > _STRAIGHT * np.minimum(middle[:, 2] - self.scale.lowest, spread)
             start = np.concatenate([start, middle[bent]])
             end = np.concatenate([np.where(bent[:, None], middle, end), end[bent]])
         return start[:, :2], end[:, :2]

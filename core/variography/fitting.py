@@ -24,7 +24,7 @@ from ..support.errors import InputError
 from ..support.monitor import Monitor, quiet
 from ..support.number_text import rounded
 from ..support.translation import tr
-from .automatic import FAMILIES, choose
+from .automatic import FAMILIES, anisotropy_of_scores, choose
 from .experimental import Curve, Directions, Lags, curves
 from .free_values import FREE_THROW, FreeShape, Scales, candidate
 from .least_squares import WEIGHTINGS, fit_to_lags, regress_spherical
@@ -227,7 +227,10 @@ class _Fitter:
         likelihood = Likelihood(self._problem, self._drift, level, self._scales, is_noisy)
         if likelihood.freedom < 2:
             return None
-        tried = choose(likelihood, anisotropy) if self._template is None else [likelihood.fit(self._template)[:2]]
+        if self._template is None:
+            tried = choose(likelihood, anisotropy or anisotropy_of_scores(self._problem, self._drift, self._scales))
+        else:
+            tried = [likelihood.fit(self._template)[:2]]
         if not tried or tried[0][1] >= INVALID:
             return None
         if not likelihood.is_exact and len(samples := self._problem.samples) <= _NOISY_EXACT_UP_TO:
