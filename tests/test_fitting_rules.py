@@ -103,3 +103,18 @@ def test_regression_serves_simple_kriging_where_the_lags_level_off():
     model = parse_model(surface.method.model)
     assert model.longest.name == "spherical"
     assert model.longest.range == pytest.approx(30, rel=0.5)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_needle_of_anisotropy_along_a_road_is_found_among_non_detects(seed):
+    random = np.random.default_rng(seed)
+    xy = np.array([(x, y) for x in np.arange(18) * 200.0 for y in (0, 10, 20, 30, 35, 45, 55, 65)])
+    lags = np.moveaxis(xy[:, None] - xy, -1, 0)
+    covariance = 4.2 - parse_model("0.2 nugget + 4 matern(1000, ratio=20, angle=0)").gamma(*lags) * (
+        1 - np.eye(len(xy))
+    )
+    values = np.linalg.cholesky(covariance) @ random.normal(size=len(xy)) + 3 * np.cos(xy[:, 1] / 5)
+    limit = np.quantile(values, 0.4)
+    samples = Samples(xy, np.maximum(values, limit), censoring=-(values < limit).astype(int))
+    longest = parse_model(Kriging().fit(samples, monitor=Log()).method.model).longest
+    assert longest.ratio > 8 and abs(longest.angle - 90) > 85

@@ -14,6 +14,7 @@ from __future__ import annotations
 
 import copy
 import math
+from collections.abc import Iterator
 from typing import Callable, NamedTuple
 
 import numpy as np
@@ -36,6 +37,7 @@ INVALID = 1e12
 _MOST_REGIONS = 24  # the largest; each costs a column
 _USUAL_THROW = 0.2  # of the values' variance
 _REACH_DOUBT, _THROW_DOUBT = 1.2, 3.0  # the priors' standard deviations, of the logarithms
+_STRONG_RATIO, _STRONG_REACH, _STRONG_NUGGET = 15.0, 0.2, 0.2  # the last two of the diagonal, and of the sill
 _LOWEST_SILL = math.log(1e-12)
 _STEP = 1e-4  # of the finite differences
 # Only absurd models need more sweeps. What a loose site adds to the deviance is of the second order.
@@ -67,6 +69,7 @@ class Likelihood:
         i, j = np.tril_indices(size, -1)
         x, y = own.xy[index, 0], own.xy[index, 1]
         self._dx, self._dy = x[:, i] - x[:, j], y[:, i] - y[:, j]
+        self._long_axis = float(np.angle(np.sum(((own.xy - own.xy.mean(0)) @ [1, 1j]) ** 2))) / 2
         self._squared = self._dx**2 + self._dy**2
         regions = problem.regions_of(own.xy)
         related = present[:, i] & present[:, j] & (regions[index][:, i] == regions[index][:, j])
@@ -167,6 +170,22 @@ class Likelihood:
         sill = math.log(max(throw.sill * multiple / (_USUAL_THROW * self._scales.variance), 1e-30))
         return (reach / _REACH_DOUBT) ** 2 + (sill / _THROW_DOUBT) ** 2
 
+    def _stretched(
+        self, start: np.ndarray, count: int, rescale: bool, model_of: Callable[[np.ndarray], Model]
+    ) -> Iterator[np.ndarray]:
+        """Other starts for a nugget and one structure, whose range, ratio and angle are the first of `count` values.
+
+        To an isotropic fit, a strong anisotropy looks like a large nugget, and no slope leads from there to it.
+        """
+        for angle in self._long_axis + np.arange(4) * np.pi / 4:
+            vector, stretch = start.copy(), math.log(_STRONG_RATIO)
+            vector[:3] = math.log(_STRONG_REACH) - stretch / 2, stretch * np.cos(2 * angle), stretch * np.sin(2 * angle)
+            nugget, structure = (each.sill for each in model_of(vector).structures[:2])
+            sill = structure if rescale else self._scales.variance
+            vector[count] += math.log(_STRONG_NUGGET * sill / nugget)
+            vector[count + 1 : count + 2 - rescale] += math.log(sill / structure)
+            yield vector
+
     def fit(self, template: Model, start: np.ndarray | None = None) -> Fitted:
         scales, bordered = self._scales, self._bordered.copy()
         shape = FreeShape(template, scales)
@@ -224,6 +243,10 @@ class Likelihood:
         limits = shape.bounds + [(_LOWEST_SILL, 25.0)] * len(sills)
         nearby = None if sites is None else with_sites_held
         ends = [_minimised(objective, each, limits, nearby) for each in starts]
+        if start is not None and (1, "ratio") in shape.slots:
+            stretched = min(self._stretched(start, count, rescale, model_of), key=objective)
+            if objective(stretched) < ends[0][1]:
+                ends.append(_minimised(objective, stretched, limits, nearby))
         vector, deviance = min(ends, key=lambda found: found[1])
         for slot in range(count, len(vector)):  # a sill that the data cannot tell from 0 is 0
             without = np.where(np.arange(len(vector)) == slot, -np.inf, vector)
