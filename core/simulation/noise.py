@@ -7,6 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..support.libraries import special
+
+_TAIL = 0.05
+
 
 class Purpose(enum.IntEnum):
     SILL = enum.auto()
@@ -36,9 +40,10 @@ class Noise(NamedTuple):
     def sizes(self) -> np.ndarray:
         """[realisation]: its standard deviation as a multiple of the model's.
 
-        A variance that was estimated with ν degrees of freedom has the posterior ν/χ²(ν) times that estimate.
+        A variance that was estimated with ν degrees of freedom has the posterior ν/χ²(ν) times that estimate. Its
+        tails are left out: under a log they would give the realisations an infinite mean.
         """
         if self.freedom is None:
             return np.ones(len(self.realisations))
-        squares = [self._generator(each, Purpose.SILL).chisquare(self.freedom) for each in self.realisations]
-        return np.sqrt(self.freedom / np.array(squares))
+        shares = [self._generator(each, Purpose.SILL).uniform(_TAIL, 1 - _TAIL) for each in self.realisations]
+        return np.sqrt(self.freedom / special.chdtri(self.freedom, np.array(shares)))
