@@ -17,6 +17,12 @@ BANDS = ("mean", "std_dev", *(f"p{percent}" for percent in PERCENTILES))
 _VALUES_AT_ONCE = 1_000_000
 
 
+def _is_above(values: np.ndarray, threshold: float | None) -> np.ndarray:
+    """The threshold is rounded as the values were, or a floor or clamp that equals it could round to above it."""
+    with np.errstate(over="ignore"):
+        return values > values.dtype.type(np.inf if threshold is None else threshold)
+
+
 def summarised(values: np.ndarray, threshold: float | None) -> np.ndarray:
     """From [cell, realisation]: [cell, each of BANDS and then the share above the threshold]."""
     ordered, last = np.sort(values, 1).astype(float), values.shape[1] - 1
@@ -24,7 +30,7 @@ def summarised(values: np.ndarray, threshold: float | None) -> np.ndarray:
     for percent in PERCENTILES:  # linear between the sorted values, as in `volumes`
         below, share = divmod(percent * last, 100)
         columns.append(ordered[:, below] + share / 100 * (ordered[:, min(below + 1, last)] - ordered[:, below]))
-    above = (ordered > (np.inf if threshold is None else threshold)).mean(1)
+    above = _is_above(values, threshold).mean(1)
     return np.column_stack([*columns, np.where(np.isnan(columns[0]), np.nan, above)])
 
 
@@ -41,8 +47,7 @@ class Summary:
         values, batch = piece.values.T.astype(self._type, order="C"), piece.realisations
         known = values[np.isfinite(values[:, 0])]
         self._cells += len(known) * (batch.start == 0)
-        above = known > (np.inf if self._threshold is None else np.float64(self._threshold).reshape(1, 1))
-        self._sums[:, batch.start : batch.stop] += known.sum(0, float), above.sum(0)
+        self._sums[:, batch.start : batch.stop] += known.sum(0, float), _is_above(known, self._threshold).sum(0)
         if batch.stop < self._count:
             self._stored.setdefault(piece.tile, []).append((self._scratch.seek(0, 2), len(batch)))
             self._scratch.write(values.data)
