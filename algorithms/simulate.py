@@ -135,6 +135,9 @@ class _Run:
         self._summarises = outputs.wants("SUMMARY", "PROBABILITY", "REPORT")
         if threshold is not None and not self._summarises:
             parameters.monitor.warn(tr("THRESHOLD has no effect unless the PROBABILITY output is asked for."))
+        if len(names) == 1 and self._summarises:
+            message = tr("One realisation has no spread: std_dev is 0, and P10 and P90 are equal. Raise REALISATIONS.")
+            parameters.monitor.warn(message)
         data_type = parameters.settings(RasterFormat).data_type
         self.summary = Summary(len(names), threshold, data_type, stack.enter_context(_scratch_file(outputs)))
 

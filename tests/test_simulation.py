@@ -252,3 +252,41 @@ def test_by_default_a_laboratory_table_is_taken_with_its_non_detects_and_skew(ru
     lab = importlib.import_module("polluted_site").write(run.folder)["lab"]
     found = run("simulate", INPUT=str(lab), FIELD="lead", CELL_SIZE=8, REALISATIONS=3, OUTPUT="@o.tif")
     assert found["SAMPLE_COUNT"] == 148 and "TRANSFORM=log" in found["RECIPE"] and cells(found["OUTPUT"]).min() > 0
+
+
+@pytest.mark.parametrize("count", [4, 52])
+def test_a_floor_does_not_exceed_a_threshold_that_equals_it(run, count):
+    level, samples = 10.1, scattered(40)
+    assert float(np.float32(level)) > level
+    rows = zip((samples.xy + UTM).tolist(), np.maximum(samples.values, level).tolist())
+    given = {"INPUT": run.layer("p.gpkg", [(f"POINT ({x} {y})", {"v": v}) for (x, y), v in rows]), "FIELD": "v"}
+    given.update(MODEL="0.3 spherical(40)", TRANSFORM="none", FLOOR=level, THRESHOLD=level, COLUMNS=20)
+    found = run("simulate", **given, REALISATIONS=count, OUTPUT="@o.tif", PROBABILITY="@p.tif")
+    is_wet = gdal.Open(found["OUTPUT"]).ReadAsArray() != np.float32(level)
+    assert np.allclose(cells(found["PROBABILITY"]), is_wet.mean(0)) and is_wet.mean() < 0.9
+    assert f"P50 {np.median(is_wet.mean((1, 2))) * 100:.4g}" in run.log
+
+
+def test_bounds_that_faults_close_off_keep_the_doubt_that_kriging_gives_them():
+    rows, exact = on_centres(60)
+    is_inside = (np.abs(exact.xy - [24, 30]) < [16, 21]).all(1)
+    samples = exact.but(values=np.where(is_inside, 1, exact.values), censoring=-1 * is_inside)
+    method, lines = Kriging(model="0.2 nugget + 1 spherical(40)"), Lines([RING])
+    wanted = predict_grid(method.fit(samples, lines, GRID, Log()), GRID, Log()).std_dev.ravel()[rows[is_inside]]
+    found = drawn(method, samples, lines, count=200).reshape(200, -1)[:, rows[is_inside]]
+    assert wanted.min() > 0.1 and np.median(found.std(0) / wanted) == pytest.approx(1, abs=0.1)
+
+
+def test_with_a_floor_only_values_clamped_above_it_are_reported():
+    exact = on_centres(60)[1]
+    samples = exact.but(values=np.maximum(exact.values - 1.2, 0))
+    for power, shift, is_clamped in ((1, 0.1, False), (-1, 1, True)):  # the domain ends below the floor, or above it
+        log, values = Log(), Values("boxcox", boxcox_lambda=power, shift=shift)
+        simulate(Kriging(model="1 spherical(40)", floor=0, values=values), samples, GRID, realisations=5, monitor=log)
+        assert log.warned("outside the domain") == is_clamped
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_a_summary_of_one_realisation_is_warned_of(run, count):
+    run("simulate", INPUT=run.points(), FIELD="v", COLUMNS=10, REALISATIONS=count, SUMMARY="@s.tif")
+    assert ("has no spread" in run.warnings) == (count == 1)

@@ -94,10 +94,15 @@ class Simulator:
 
     def _own_noise(self) -> np.ndarray:
         problem, measured, kernel = self._field.problem, self._surface.variable.analysed, self._field.system.kernel
+        if problem.samples.censoring is None:
+            return self._field.noise
         errors = np.zeros(int(measured.rows.max()) + 1)
         if measured.samples.errors is not None:
             errors[measured.rows] = measured.samples.errors
-        return np.where(problem.rows < 0, self._field.noise, kernel.nugget + kernel.error + errors[problem.rows] ** 2)
+        own = kernel.nugget + kernel.error + errors[problem.rows] ** 2
+        return np.where(
+            problem.samples.censoring, own, self._field.noise
+        )  # a stand-in that is no bound keeps its error
 
     def _bounds(self) -> Bounds | None:
         field, samples = self._field, self._field.problem.samples
@@ -197,9 +202,11 @@ class Simulator:
         return error
 
     def _taken_back(self, analysed: np.ndarray) -> tuple[np.ndarray, int]:
-        values, clamped = self._surface.variable.scale.median(analysed.ravel())
-        if (floor := self._surface.method.floor_value) is not None:
-            values, clamped = np.maximum(values, floor), 0
+        scale = self._surface.variable.scale
+        values, clamped = scale.median(analysed.ravel())
+        if (floor := self._surface.method.floor_value) is not None:  # at it, the latent value does not matter
+            clamped = clamped and scale.median(analysed.ravel()[values > floor])[1]
+            values = np.maximum(values, floor)
         return self._values.clamp(values).reshape(analysed.shape), clamped
 
 
