@@ -70,7 +70,9 @@ class Volume(Algorithm):
         are_realisations = _are_realisations(settings, raster, monitor)
         _measure(raster, reference, shares, tally, Stage(monitor, 0, 0.9))
         volumes = tally.volumes(shares.off_raster)
-        volumes = volumes.over_realisations() if are_realisations else volumes
+        if are_realisations:
+            volumes = volumes.over_realisations()
+            _warn_of_wild_means(volumes, monitor)
         bands: list[int | None] = [None] if are_realisations else list(raster.bands)
         _warn_of_missing(volumes, zones, monitor)
         area, volume = (float(volumes.columns[name][0, 0, 0]) for name in ("area", "volume"))
@@ -119,6 +121,8 @@ def _are_realisations(settings: VolumeSettings, raster: InputRaster, monitor: Mo
         message = tr("The bands are {count:,} realisations. 10% of them fall below _p10: the oil industry's P90.")
         monitor.info(message.format(count=len(raster.bands)))
         return True
+    if content == "summary":
+        monitor.warn(tr("INPUT is Simulate's SUMMARY. Its percentiles do not add up to a volume's: measure OUTPUT."))
     if len(raster.bands) > 1:
         monitor.info(tr("Each of the {count:,} bands gets its own rows.").format(count=len(raster.bands)))
     return False
@@ -170,6 +174,12 @@ def _log_results(volumes: Volumes, side: str, has_reference: bool, zones: Zones 
         monitor.info(
             tr("The table has {count:,} rows. AREA and VOLUME are those of the first.").format(count=areas.size)
         )
+
+
+def _warn_of_wild_means(volumes: Volumes, monitor: Monitor) -> None:
+    mean, middle, high = (volumes.columns[name] for name in ("volume", "volume_p50", "volume_p90"))
+    if np.any((mean > high) & ~np.isclose(mean, high) & (middle > 0)):
+        monitor.warn(tr("A mean volume lies above its P90, so a few realisations make it. Quote the percentiles."))
 
 
 def _warn_of_missing(volumes: Volumes, zones: Zones | None, monitor: Monitor) -> None:

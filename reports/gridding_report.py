@@ -29,13 +29,13 @@ class MapView(NamedTuple):
     lines: Sequence[np.ndarray]
     look: Look
 
-    def picture(self, output: Output, cells: np.ndarray) -> Picture:
+    def picture(self, output: Output, cells: np.ndarray, among: np.ndarray | None = None) -> Picture:
         height = float(np.clip(5.6 * self.box.height / self.box.width + 0.8, 3, 7))
-        return Picture(partial(self._draw, output, cells), (7.2, height))
+        return Picture(partial(self._draw, output, cells, among), (7.2, height))
 
-    def _draw(self, output: Output, cells: np.ndarray, figure: Any) -> None:
+    def _draw(self, output: Output, cells: np.ndarray, among: np.ndarray | None, figure: Any) -> None:
         axes = map_axes(figure, self.look, title=output.title.format(field=self.look.value))
-        draw_surface(axes, cells, self.box, self.look, "", *SHOWN[output.quantity])
+        draw_surface(axes, cells, self.box, self.look, "", *SHOWN[output.quantity], among=among)
         draw_overlay(axes, self.samples, self.lines)
 
 

@@ -41,9 +41,11 @@ def draw_surface(
     label: str | None,
     colours: tuple[str, ...] = VALUES,
     limits: tuple[float, float] | None = None,
+    among: np.ndarray | None = None,
 ) -> None:
-    """With no `label` there is no colour bar."""
-    scale, matplotlib_colours = colour_scale(cells, colours, limits), require("matplotlib.colors")
+    """With no `label` there is no colour bar. Maps that are `among` the same values share a colour scale."""
+    scale = colour_scale(cells if among is None else among, colours, limits)
+    matplotlib_colours = require("matplotlib.colors")
     ends = (scale.levels[0], scale.levels[-1]) if scale.is_linear else (0, 1)
     key = require("matplotlib.cm").ScalarMappable(matplotlib_colours.Normalize(*ends), ramp(colours))
     image = key.to_rgba(

@@ -60,7 +60,7 @@ def add_realisations(
     page.paragraph(tr("Each honours the samples, and is as likely as any other. Read no detail from one alone."))
     for number, cells in enumerate(examples, 1):
         output = Output("", "", tr("{field}, realisation {number}").format(field="{field}", number=number))
-        page.picture(view.picture(output, cells), output.title.format(field=view.look.value))
+        page.picture(view.picture(output, cells, np.vstack(examples)), output.title.format(field=view.look.value))
     page.heading(tr("All realisations together"))
     for output, cells in maps.items():
         page.picture(view.picture(output, cells), output.title.format(field=view.look.value))

@@ -33,13 +33,17 @@ def draw_stages(figure: Any, volumes: Volumes, curves: Mapping[tuple[int, int], 
     }[side]
     labels = tr("Volume ({unit} × value)").format(unit=look.unit or tr("area")), look.distance(tr("Area"))
     for position, (name, label, title) in enumerate(zip(("volume", "area"), labels, titles), 1):
+        if len(levels) == 1:
+            axes = look.axes(figure, 1, 2, position, x=label, title=f"{title}, {levels[0]:.10g}")
+            _draw_bars(axes, volumes, name, curves)
+            continue
         axes = look.axes(figure, 1, 2, position, x=label, y=look.value if position == 1 else "", title=title)
         handles, names = [], [literal(each) for each in curves.values()]
         for curve, colour in zip(curves, SERIES):
             handles += axes.plot(volumes.columns[name][curve][order], levels, color=colour, marker=marker, markersize=3)
             if has_spread:
                 low, high = (volumes.columns[f"{name}_p{percent}"][curve][order] for percent in (10, 90))
-                axes.fill_betweenx(levels, low, high, color=colour, alpha=0.22, linewidth=2 * (len(levels) == 1))
+                axes.fill_betweenx(levels, low, high, color=colour, alpha=0.22, linewidth=0)
         if has_spread:
             handles += axes.fill([], [], color=look.faint)
             names.append(tr("P10 to P90"))
@@ -48,3 +52,15 @@ def draw_stages(figure: Any, volumes: Volumes, curves: Mapping[tuple[int, int], 
         axes.grid(color=look.faint, linewidth=0.3)
         if position == 1 and len(handles) > 1:
             look.legend(axes, handles=handles, labels=names, loc="upper right" if side == "above" else "lower right")
+
+
+def _draw_bars(axes: Any, volumes: Volumes, name: str, curves: Mapping[tuple[int, int], str]) -> None:
+    """One level makes no curve."""
+    rows, (bands, zones) = np.arange(len(curves)), np.transpose(list(curves))
+    axes.barh(rows, volumes.columns[name][bands, zones, 0], 0.6, color=SERIES[: len(curves)])
+    if f"{name}_p10" in volumes.columns:
+        low, high = (volumes.columns[f"{name}_p{percent}"][bands, zones, 0] for percent in (10, 90))
+        axes.errorbar(low, rows, xerr=[0 * low, high - low], fmt="none", ecolor="black", capsize=4)
+        axes.set_xlabel(tr("{label}, with P10 to P90").format(label=axes.get_xlabel()))
+    axes.set(yticks=rows, yticklabels=[literal(each) for each in curves.values()], ylim=(len(curves) - 0.4, -0.6))
+    axes.ticklabel_format(axis="x", scilimits=(-3, 5), useMathText=True)

@@ -290,3 +290,19 @@ def test_with_a_floor_only_values_clamped_above_it_are_reported():
 def test_a_summary_of_one_realisation_is_warned_of(run, count):
     run("simulate", INPUT=run.points(), FIELD="v", COLUMNS=10, REALISATIONS=count, SUMMARY="@s.tif")
     assert ("has no spread" in run.warnings) == (count == 1)
+
+
+def test_a_drawn_sill_is_bounded_so_that_a_lognormal_mean_exists():
+    from scipy import stats
+
+    from variogrid.core.simulation.noise import Noise
+
+    sills = Noise(0, range(2000), 6).sizes() ** 2
+    expected = 6 / stats.chi2.ppf([0.95, 0.5, 0.05], 6)
+    assert np.percentile(sills, [0, 50, 100]) == pytest.approx(expected, rel=0.04)
+
+
+def test_measuring_the_summary_gets_a_warning(run):
+    found = run("simulate", INPUT=run.points(), FIELD="v", COLUMNS=12, REALISATIONS=5, SUMMARY="@s.tif")
+    run("volume", INPUT=found["SUMMARY"])
+    assert "do not add up" in run.warnings

@@ -368,3 +368,19 @@ def test_a_zone_misses_a_rim_only_where_the_raster_was_masked_by_it(run):
         found = table(run, INPUT=run("idw", **given, MASK=mask)["OUTPUT"], ZONES=outline, LEVELS="-99")
         assert (column(found, "missing_area")[0] > 0) == bool(mask)
     assert column(found, "area") == pytest.approx((80 * 47 - 37 * 5) / 2)
+
+
+@pytest.mark.parametrize(("last", "warns"), [(3, False), (1000, True)])
+def test_a_mean_that_one_realisation_makes_is_flagged(run, last, warns):
+    values = np.append(np.linspace(1, 3, 19), last)[:, None, None] * np.ones((20, 4, 6))
+    table(run, INPUT=raster(run, values), BANDS_ARE="realisations", PLOT="@bars.svg")
+    assert ("above its P90" in run.warnings) == warns
+    assert "with P10 to P90" in (run.folder / "bars.svg").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(("side", "level", "other"), [("above", 10.1, 12), ("below", 10.2, 8)])
+def test_cells_clamped_to_a_level_are_not_beyond_it(run, side, level, other):
+    values = np.full((4, 6), level, np.float32)
+    values[0] = other
+    found = run("volume", INPUT=raster(run, values), LEVELS=str(level), SIDE=side)
+    assert found["AREA"] == pytest.approx(6 * abs(NORTH_UP[1] * NORTH_UP[5]))

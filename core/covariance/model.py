@@ -199,7 +199,8 @@ class Model:
                 lines.append(message.format(name=structure.name, range=structure.range, gstat=structure.gstat_range))
         for throw in self.throws:
             message = tr(
-                "A long fault typically throws by {size:.3g}, and its throw stays alike over about {reach:.3g}."
+                "A long fault typically throws by {size:.3g}, on the scale of any TRANSFORM, and its throw stays alike "
+                "over about {reach:.3g}."
             )
             lines.append(message.format(size=math.sqrt(throw.sill), reach=throw.range))
         return list(dict.fromkeys(lines))

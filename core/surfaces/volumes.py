@@ -82,6 +82,8 @@ class Tally:
             message = tr("{0:,} bands, {1:,} ZONES and {2:,} LEVELS give more than {3:,} results. Use fewer.")
             raise InputError(message.format(bands, zones, len(self._levels), _MOST_RESULTS))
         self._steps, self._step_of_level = np.unique(self._sign * self._levels, return_inverse=True)
+        with np.errstate(over="ignore"):  # a cell that was clamped to a level holds it in single precision
+            self._stored_steps = self._steps.astype(np.float32)
         # [band, zone, the number of steps passed]
         self._area, self._excess, self._total = np.zeros((3, bands, zones, len(self._steps) + 1))
         self._missing = np.zeros((bands, zones))
@@ -102,6 +104,7 @@ class Tally:
             self._missing[band, zones] += np.bincount(zone[~known], area[~known], len(zones))
             zone, area, values, heights = zone[known], area[known], values[known], heights[known]
         passed, width = np.searchsorted(self._steps, heights), len(self._steps) + 1
+        passed -= (passed > 0) & (heights == self._stored_steps[passed - 1])
         slot, excess = zone * width + passed, heights - self._steps[passed - 1]  # unused where none is passed
         for sums, terms in (self._area, area), (self._excess, area * excess), (self._total, area * values):
             sums[band, zones] += np.bincount(slot, terms, len(zones) * width).reshape(-1, width)

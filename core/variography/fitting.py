@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..covariance.kernels import ModelKernel
-from ..covariance.model import Model, Structure
+from ..covariance.model import MOST_RATIO, Model, Structure
 from ..covariance.model_text import parse_model
 from ..data.drift import Drift
 from ..geometry.anisotropy import Anisotropy
@@ -100,6 +100,10 @@ def fit_model(
     monitor.info(tr("Variogram: {model}").format(model=fit.model))
     for line in fit.model.conventions(problem.centreline is not None):
         monitor.info(line)
+    given_ratios = {structure.ratio for structure in template.structures} if template else set()
+    if any(each.ratio > 0.99 * MOST_RATIO and each.ratio not in given_ratios for each in fit.model.continuous):
+        message = tr("A fit stops at a ratio of {ratio:g}. To try a larger one, write it in MODEL and compare scores.")
+        monitor.info(message.format(ratio=MOST_RATIO))
     if fit.method != "none":
         warn_if_flat(residual_problem(problem, drift), fit.model, drift.size > 1, monitor)
     return fit
