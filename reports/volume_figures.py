@@ -61,6 +61,6 @@ def _draw_bars(axes: Any, volumes: Volumes, name: str, curves: Mapping[tuple[int
     if f"{name}_p10" in volumes.columns:
         low, high = (volumes.columns[f"{name}_p{percent}"][bands, zones, 0] for percent in (10, 90))
         axes.errorbar(low, rows, xerr=[0 * low, high - low], fmt="none", ecolor="black", capsize=4)
-        axes.set_xlabel(tr("{label}, with P10 to P90").format(label=axes.get_xlabel()))
+        axes.set_xlabel(tr("{label}\nwith P10 to P90").format(label=axes.get_xlabel()))
     axes.set(yticks=rows, yticklabels=[literal(each) for each in curves.values()], ylim=(len(curves) - 0.4, -0.6))
     axes.ticklabel_format(axis="x", scilimits=(-3, 5), useMathText=True)
