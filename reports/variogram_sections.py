@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ..core.support.translation import tr
-from ..core.variography.analysis import Variogram
+from ..core.variography.analysis import LAGS_OF_BOUNDS, Variogram
 from .look import Look, Picture
 from .page import Page
 from .variogram_figures import draw_variogram
@@ -38,6 +38,8 @@ def add_variogram(page: Page, variogram: Variogram, look: Look, with_lags: bool 
         )
     )
     page.picture(variogram_picture(variogram, look), tr("Variogram"))
+    if variogram.has_bounds:
+        page.paragraph(LAGS_OF_BOUNDS)
     fit = variogram.fit
     if fit is not None:
         page.code(str(fit.model))

@@ -315,3 +315,27 @@ def test_the_dialog_hands_back_the_transform_that_auto_chose(iface, run):
     parameters = form.createProcessingParameters()
     assert parameters["TRANSFORM"] == "log" and float(parameters["SHIFT"]) == pytest.approx(5, abs=0.3)
     form.close()
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "low", "settings"),
+    [
+        ("kriging", "<10.5", {}),
+        ("kriging", "10.5", {"FLOOR": 10.5}),
+        ("simulate", "10.5", {"FLOOR": 10.5, "THRESHOLD": 11}),
+    ],
+)
+def test_the_dialog_fits_the_variable_that_is_kriged(iface, run, algorithm, low, settings):
+    from variogrid.variogram_dialog import launch
+
+    samples = scattered(50, noise=0.15)
+    rows = [(f"POINT ({x} {y})", {"v": low if v < 10.5 else str(v)}) for (x, y), v in zip(samples.xy, samples.values)]
+    layer = QgsProject.instance().addMapLayer(QgsVectorLayer(run.layer("bounds.gpkg", rows), "bounds"))
+    given = {"INPUT": layer.id(), "FIELD": "v", "TRANSFORM": "none", **settings}
+    form = launch.open_form(f"variogrid:{algorithm}", given)
+    QTest.mouseClick(form.mainWidget().wrappers["MODEL"].button, LEFT)
+    session = settled(launch._open[-1]).session
+    kriged = run("kriging", **given, BELOW_LIMIT="censored", CELL_SIZE=20, OUTPUT="@out.tif")
+    assert session.draft.model == parse_model(kriged["FITTED_MODEL"])
+    assert any("rightly lies above" in text for text in session.tasks.messages)
+    form.close()

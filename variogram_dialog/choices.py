@@ -214,14 +214,14 @@ class Choices(QWidget):
         return [self._rasters[key] for key in self.covariates.checkedItemsData()] if self.covariates.isEnabled() else []
 
     def _enable(self) -> None:
-        """Indicator kriging has no transform and no drift, and in the kriging form THRESHOLD means something else."""
+        """Indicator kriging has no transform and no drift, and in the other forms THRESHOLD means something else."""
         form = self._carried.get("FORM")
         is_indicator = form == "indicatorkriging" or bool(self._texts["THRESHOLD"].strip())
         for widget in (self._editors["TRANSFORM"], self._editors["DRIFT"], self.covariates):
             widget.setEnabled(not is_indicator)
         self._editors["SHIFT"].setEnabled(not is_indicator and self._editors["TRANSFORM"].currentText() in POWERS)
         self._editors["FAULT_EFFECT"].setEnabled(not is_indicator and self.faults.currentLayer() is not None)
-        self._editors["THRESHOLD"].setEnabled(form != "kriging")
+        self._editors["THRESHOLD"].setEnabled(form in (None, "indicatorkriging"))
         self.second_field.setEnabled(MEASURES[self._editors["MEASURE"].currentText()].cross)
 
     def values(self) -> dict[str, Any]:
@@ -250,7 +250,7 @@ class Choices(QWidget):
         crs, threshold = Crs(self._carried.get("TABLE_CRS") or Crs()), _SETTINGS["THRESHOLD"].parse(values["THRESHOLD"])
         return Inputs(
             _source(layer, self.selected_only.isChecked()),
-            Request(fields, Reading.from_names(values), crs, values.get("EXCLUDE"), threshold),
+            Request(fields, Reading.from_names(values), crs, values.get("EXCLUDE"), threshold, threshold is None),
             QgsProject.instance().transformContext(),
             Merging.from_names(values),
             None if faults is None else _source(faults, False),

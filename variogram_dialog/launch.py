@@ -26,8 +26,11 @@ def from_menu(iface: Any) -> Any:
     layers = [iface.activeLayer(), *QgsProject.instance().mapLayers().values()]
     points = QgsWkbTypes.GeometryType.PointGeometry
     layer = next((each for each in layers if isinstance(each, QgsVectorLayer) and each.geometryType() == points), None)
-    dialog = open_dialog({"INPUT": layer}, iface.mapCanvas(), iface.mainWindow())
-    dialog.chosen.connect(lambda chosen: open_form(f"variogrid:{'indicator' * ('THRESHOLD' in chosen)}kriging", chosen))
+    reading = {"BELOW_LIMIT": "censored"}  # where kriging's form starts
+    dialog = open_dialog({"INPUT": layer, **reading}, iface.mapCanvas(), iface.mainWindow())
+    dialog.chosen.connect(
+        lambda chosen: open_form(f"variogrid:{'indicator' * ('THRESHOLD' in chosen)}kriging", reading | chosen)
+    )
     return dialog
 
 

@@ -60,6 +60,7 @@ class Session(QObject):
             return
         try:
             inputs, analysis = self._choices.inputs(), self.analysis
+            floor = Kriging.from_names({"FLOOR": self._choices.values().get("FLOOR")}).floor
         except InputError as error:
             self.refuse(str(error))
             return
@@ -72,7 +73,7 @@ class Session(QObject):
 
         if inputs is not None:
             self.tasks.start(
-                "study", tr("Reading the samples"), lambda monitor: Study.read(inputs, analysis, monitor), loaded
+                "study", tr("Reading the samples"), lambda monitor: Study.read(inputs, analysis, floor, monitor), loaded
             )
         self.updated.emit()
 

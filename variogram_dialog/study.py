@@ -10,6 +10,7 @@ import numpy as np
 
 from ..core.covariance.model import Model
 from ..core.data.drift import Drift
+from ..core.data.floor import with_floor_as_bound
 from ..core.lines.problem import Problem
 from ..core.methods import IndicatorKriging, Kriging
 from ..core.support.monitor import Monitor, quiet
@@ -37,9 +38,11 @@ class Study:
     value_name: str
 
     @classmethod
-    def read(cls, inputs: Inputs, analysis: Analysis, monitor: Monitor) -> Study:
+    def read(cls, inputs: Inputs, analysis: Analysis, floor: float | None, monitor: Monitor) -> Study:
         dataset = inputs.read(monitor)
         problem = analysis.prepared(dataset.problem(monitor))
+        if floor is not None:
+            problem = problem.but(samples=with_floor_as_bound(problem.samples, floor))
         analysed, drift = analysis.variable.of(problem, monitor)
         return cls(
             dataset, problem, analysed, drift, analysis.variable.on_scale(analysed.scale).name(dataset.value_name)

@@ -76,7 +76,7 @@ class ModelField(QgsAbstractProcessingParameterWidgetWrapper):
             given[name] = (
                 read(self._others[name].parameterDefinition(), {name: value}, self._context) if value else None
             )
-        if given["FORM"] == "kriging":
+        if given["FORM"] != "indicatorkriging":
             given["THRESHOLD"] = None
         try:
             given["MODEL"] = text_or_file(self.text.text())

@@ -26,6 +26,11 @@ from .fitting import FITS, Fit, fit_model, residual_problem
 from .least_squares import Indicators, indicators
 from .measures import MEASURES
 
+LAGS_OF_BOUNDS = tr(
+    "The lags take non-detects and samples at the floor at their limits, so they vary less than the values do. A model "
+    "fitted by likelihood allows for that, and rightly lies above them."
+)
+
 
 def model_setting(advanced: bool = False) -> str | None:
     return text(
@@ -105,6 +110,7 @@ class Variogram:
     fit: Fit | None = None
     along_centreline: bool = False
     scale: Scale = dataclasses.field(default_factory=Scale)  # its `transform` is the one that the model belongs to
+    has_bounds: bool = False
 
     @property
     def shows_model(self) -> bool:
@@ -172,16 +178,20 @@ class Analysis(Settings):
         residuals = residual_problem(problem, drift)
         found = curves(residuals, self.lags, self.directions, monitor)
         variance = float(residuals.samples.values.var(ddof=1)) if len(problem.samples) > 1 else 0.0
-        is_gamma = MEASURES[self.lags.measure].is_gamma
+        is_gamma, has_bounds = MEASURES[self.lags.measure].is_gamma, bool(np.any(problem.samples.censoring))
         if not any(len(curve.value) for curve in found):
             monitor.warn(tr("No lag holds a pair: there are too few samples, or LAG is too small."))
+        elif has_bounds:
+            monitor.warn(LAGS_OF_BOUNDS)
         elif is_gamma and any(_keeps_rising(curve, variance) for curve in found):
             message = tr("The variogram keeps rising above the sample variance: a trend, or a range beyond the lags.")
             higher = [name for name, degree in DEGREES.items() if degree > max(drift.degree, 0)]
             if higher and problem.scale.threshold is None:  # indicator kriging has no drift
                 message += " " + tr("Try DRIFT={name}.").format(name=higher[0])
             monitor.warn(message)
-        return Variogram(self.lags.measure, found, variance, None, problem.centreline is not None, problem.scale)
+        return Variogram(
+            self.lags.measure, found, variance, None, problem.centreline is not None, problem.scale, has_bounds
+        )
 
 
 def _keeps_rising(curve: Curve, variance: float) -> bool:
