@@ -26,6 +26,10 @@ class ApplyRecipe(GriddingAlgorithm):
         "Every gridding run returns its own recipe, and Compare methods returns the best."
     )
 
+    def declare(self, form: Form) -> None:
+        super().declare(form)
+        form.start_desktop_at(BELOW_LIMIT="censored")  # as kriging's form does, whose recipe must repeat its run
+
     def declare_method(self, form: Form) -> None:
         form.add(
             QgsProcessingParameterString("RECIPE", tr("Recipe")),

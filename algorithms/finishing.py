@@ -159,7 +159,7 @@ def _range_of(surface: Surface) -> Range:
     lowest = max(lowest, min(scale.lowest, highest))
     # Beyond these powers, a finite correction could reach infinity, or the slope at 0 would.
     power = {"log": 0, "boxcox": min(max(values.boxcox_lambda or 0, 0), 1), "sqrt": 0.5}.get(values.transform, 1)
-    return Range(lowest, highest, power, scale.lowest if power < 1 else 0)
+    return Range(lowest, highest, power, scale.lowest if power < 1 else 0, surface.method.floor_value)
 
 
 def _sill_of(method: Method, *shapes: str) -> float:

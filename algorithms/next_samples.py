@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from typing import cast
 
 import numpy as np
 from qgis.core import QgsProcessingParameterString, QgsWkbTypes
@@ -10,6 +11,7 @@ from qgis.core import QgsProcessingParameterString, QgsWkbTypes
 from ..core.data.outputs import STD_DEV
 from ..core.data.samples import Places
 from ..core.formats.text_file import text_or_file
+from ..core.methods import Kriging
 from ..core.methods.recipes import parse_recipe
 from ..core.sampling.next_samples import NextSamples, Picks
 from ..core.support.monitor import Monitor, Stage, quiet
@@ -55,6 +57,7 @@ class NextSamplesAlgorithm(Algorithm):
         inputs_group.declare_breaklines(form, advanced=True)
         declare_grid(form)
         inputs_group.declare_reading(form)
+        form.start_desktop_at(BELOW_LIMIT="censored")
         extent = self.parameterDefinition("EXTENT")
         extent.setFlags(extent.flags() | extent.Flag.FlagAdvanced)  # to keep the form short
         help = tr("With rank, and gain: the fall in the mean kriging variance, or in the area on the wrong side.")
@@ -103,7 +106,8 @@ class NextSamplesAlgorithm(Algorithm):
             monitor.info(tr("STD_DEV assumes that each new sample gives kriging's median at its place."))
         enlarged = dataclasses.replace(dataset, samples=picks.added_to(dataset.samples))
         problem = enlarged.problem(quiet(monitor), output.domain(), beyond)
-        afterwards = abandonable(lambda: surface.method.solve(problem, quiet(monitor)))
+        fitted = cast(Kriging, surface.method)
+        afterwards = abandonable(lambda: fitted.solve_on(surface.variable.scale, problem, quiet(monitor)))
         write_rasters(parameters, outputs, afterwards, output, Stage(monitor, 0.8, 0.98), only=[_AFTERWARDS])
 
 

@@ -63,6 +63,7 @@ def declare_scheme(form: Form, scheme: type[Scheme] = Scheme) -> None:
     inputs_group.declare_faults(form)
     inputs_group.declare_breaklines(form)
     inputs_group.declare_reading(form)
+    form.start_desktop_at(BELOW_LIMIT="censored")
 
 
 def set_up(

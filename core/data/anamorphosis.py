@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..support.libraries import optimize, special
-from ..support.ragged import slices
+from .floor import floored_moments
 from .scale import Scale
 
 # Even steps, since a floor's kink spoils Gauss's rule.
@@ -45,23 +45,14 @@ class Anamorphosis(NamedTuple):
     def is_linear(self) -> bool:
         return self.scale.is_identity and self.floor is None
 
-    def _unfloored(self, mean: np.ndarray, deviation: np.ndarray) -> np.ndarray:
-        analysed = mean[:, None] + deviation[:, None] * SCORES
-        return self.scale.median(analysed.ravel())[0].reshape(analysed.shape)
-
     def table(self, mean: np.ndarray, deviation: np.ndarray) -> np.ndarray:
         """[point, score]."""
-        values = self._unfloored(mean, deviation)
+        analysed = mean[:, None] + deviation[:, None] * SCORES
+        values = self.scale.median(analysed.ravel())[0].reshape(analysed.shape)
         return values if self.floor is None else np.maximum(values, self.floor)
 
     def expected(self, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
-        """The map's own expectation, and what a floor adds to it."""
-        result = np.array(self.scale.moments(mean, variance)[0])
-        if self.floor is None:
-            return result
-        for part in slices(len(mean), 1024):
-            result[part] += np.maximum(self.floor - self._unfloored(mean[part], np.sqrt(variance[part])), 0) @ _CHANCES
-        return np.maximum(result, self.floor)
+        return floored_moments(self.scale, self.floor, mean, variance)[0]
 
 
 def coefficients(table: np.ndarray) -> np.ndarray:

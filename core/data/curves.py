@@ -51,6 +51,10 @@ class Curve(ABC):
     def moments(self, mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The mean and variance in the data's units of a variable that is normal as analysed."""
 
+    def highest_score(self, mean: np.ndarray, sigma: np.ndarray) -> np.ndarray:
+        """In standard deviations, where `moments` cuts the normal off."""
+        return np.full_like(mean, np.inf)
+
 
 def moments_by_quadrature(
     curve: Curve, mean: np.ndarray, variance: np.ndarray, rule: Callable[[np.ndarray, np.ndarray], tuple[Any, Any]]
@@ -107,10 +111,13 @@ class BoxCox(Curve):
         low, high = self.domain
 
         def rule(centre: np.ndarray, sigma: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            top = np.minimum(high - centre, _SIGMAS * sigma) / np.maximum(sigma, 1e-300)
+            top = self.highest_score(centre, sigma)
             return (top - _SIGMAS) / 2 + (top + _SIGMAS) / 2 * _NODES, _WEIGHTS
 
         return moments_by_quadrature(self, np.clip(mean, low, high), variance, rule)
+
+    def highest_score(self, mean: np.ndarray, sigma: np.ndarray) -> np.ndarray:
+        return np.clip(self.domain[1] - mean, 0, _SIGMAS * sigma) / np.maximum(sigma, 1e-300)
 
     def normal_with(self, mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The reverse of `moments`, to second order. For a log that is exact."""
@@ -120,6 +127,8 @@ class BoxCox(Curve):
 
 
 class Log(BoxCox):
+    highest_score = Curve.highest_score
+
     def moments(self, mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         variance = np.minimum(variance, 50)  # keeps a wild model within the range of a float32
         expected = np.exp(np.minimum(mean, self.domain[1]) + variance / 2)

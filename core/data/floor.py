@@ -37,7 +37,7 @@ def floored_moments(
         return scale.moments(mean, variance)
     mean, variance = np.broadcast_arrays(mean, variance)
     sigma = np.sqrt(variance)
-    if scale.is_identity:
+    if scale.curve is None:
         d = np.clip((mean - floor) / np.maximum(sigma, 1e-150), -30, 30)
         above, below, density = special.ndtr(d), special.ndtr(-d), _density(d)
         spread = above + d * d * above * below + d * density * (below - above) - density**2
@@ -45,11 +45,13 @@ def floored_moments(
         return expected, variance * np.maximum(spread, 0)
     centre, sigma = mean.ravel(), sigma.ravel()
     above = scale.chance_above(floor, centre, variance.ravel())
-    start = np.clip(-special.ndtri(above), _LOWEST, _HIGHEST)
+    top = np.minimum(scale.curve.highest_score(centre, sigma), _HIGHEST)
+    start = np.clip(-special.ndtri(above), _LOWEST, top)
+    above = np.maximum(above - special.ndtr(-top), 0) / special.ndtr(top)
     excess, spread = np.empty((2, len(centre)))
     for part in slices(len(centre), 4096):
-        half = (_HIGHEST - start[part, None]) / 2
-        scores = _HIGHEST - half + half * _NODES
+        half = (top - start)[part, None] / 2
+        scores = top[part, None] - half + half * _NODES
         weights = _WEIGHTS * _density(scores)
         weights *= above[part, None] / weights.sum(1, keepdims=True)
         latent = centre[part, None] + sigma[part, None] * scores

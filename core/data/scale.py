@@ -25,7 +25,9 @@ class Scale:
     curve: Curve | None = None
 
     @classmethod
-    def of_power(cls, values: np.ndarray, transform: Transform, monitor: Monitor) -> Scale:
+    def of_power(
+        cls, values: np.ndarray, transform: Transform, monitor: Monitor, censoring: np.ndarray | None = None
+    ) -> Scale:
         """For sqrt, log and boxcox, which need only the values."""
         transform.require_domain(values)
         lowest, shifted = 0.0 - transform.shift, values + transform.shift
@@ -33,7 +35,7 @@ class Scale:
             return cls(transform, None, Root(lowest))
         if transform.transform == "log":  # its ceiling need only keep it within a float32
             return cls(transform, None, Log(lowest, 1e12 * float(shifted.max())))
-        power = transform.chosen_lambda(shifted, monitor)
+        power = transform.chosen_lambda(shifted, monitor, censoring)
         origin = float(shifted.max() if power < 0 else shifted.min())
         if power * np.log(origin) >= np.log(_LEAST_POWER):
             origin = 1.0

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..support.errors import InputError
-from ..support.libraries import optimize
+from ..support.libraries import optimize, special
 from ..support.monitor import Monitor
 from ..support.number_text import rounded
 from ..support.settings import Settings, choice, number
@@ -20,17 +20,33 @@ OUTSIDE_DOMAIN = tr("{count} estimates lay outside the domain of the inverse tra
 POWERS = "log", "boxcox", "sqrt"  # those that take a SHIFT
 
 
-def likeliest_lambda(values: np.ndarray) -> float:
+def likeliest_lambda(values: np.ndarray, censoring: np.ndarray | None = None) -> float:
     """The Box-Cox λ, from −2 to 2, under which positive values are most likely normal."""
-    logs = np.log(values[:: max(1, len(values) // 200_000)])
-    logs -= logs.mean()  # with a geometric mean of 1, the likelihood is the variance alone
-    if not np.ptp(logs):
+    step = max(1, len(values) // (200_000 if censoring is None else 5000))
+    logs = np.log(values[::step])
+    sides = np.zeros(len(logs)) if censoring is None else censoring[::step]
+    if sides.all() or not np.ptp(logs[sides == 0]):
         return 1.0
+    logs -= logs[sides == 0].mean()  # with a geometric mean of 1, the transform's slope drops out of the likelihood
 
-    def spread(power: float) -> float:
-        return float(np.var(np.expm1(power * logs) / power if power else logs))
+    def misfit(power: float) -> float:
+        transformed = np.expm1(power * logs) / power if power else logs
+        return _censored_misfit(transformed, sides) if sides.any() else float(np.var(transformed))
 
-    return float(optimize.minimize_scalar(spread, bounds=(-2, 2), method="bounded").x)
+    return float(optimize.minimize_scalar(misfit, bounds=(-2, 2), method="bounded").x)
+
+
+def _censored_misfit(values: np.ndarray, sides: np.ndarray) -> float:
+    """−ln L of the likeliest normal, in which a bound counts by its chance."""
+    unit, is_measured = values.std(), sides == 0
+    standard = (values - values.mean()) / unit
+
+    def misfit(normal: np.ndarray) -> float:
+        scores = np.exp(normal[1]) * standard - normal[0]
+        measured = np.sum(scores[is_measured] ** 2 / 2 - normal[1] + np.log(unit))
+        return float(measured - special.log_ndtr(-(sides * scores)[~is_measured]).sum()) / len(values)
+
+    return float(optimize.minimize(misfit, np.zeros(2), method="L-BFGS-B", bounds=[(-30, 30), (-10, 10)]).fun)
 
 
 def skewness(values: np.ndarray) -> float:
@@ -98,10 +114,10 @@ class Transform(_Kind):
             kind = "none"
         return Transform(kind, power if kind == "boxcox" else None, shift if kind in POWERS else 0.0)
 
-    def chosen_lambda(self, shifted: np.ndarray, monitor: Monitor) -> float:
+    def chosen_lambda(self, shifted: np.ndarray, monitor: Monitor, censoring: np.ndarray | None = None) -> float:
         if self.boxcox_lambda is not None:
             return self.boxcox_lambda
-        power = rounded(likeliest_lambda(shifted), 4)
+        power = rounded(likeliest_lambda(shifted, censoring), 4)
         monitor.info(tr("Chose the Box-Cox λ = {power:g} by likelihood.").format(power=power))
         return power
 

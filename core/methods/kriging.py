@@ -26,6 +26,7 @@ from ..data.drift import DEGREES, Drift
 from ..data.floor import floored_moments, is_at, with_floor_as_bound
 from ..data.outputs import FITTED_MODEL, PROBABILITY, STD_DEV, Output, chance_of_exceeding
 from ..data.samples import Places, Prediction, Samples
+from ..data.scale import Scale
 from ..data.transforms import OUTSIDE_DOMAIN
 from ..geometry.ordering import probes
 from ..lines.problem import Problem
@@ -175,6 +176,13 @@ class Kriging(ValueMethod):
             advice = tr("Samples at FLOOR are transformed too: for a log, FLOOR + SHIFT must be above 0.")
             raise InputError(f"{advice} {error}") from None
 
+    def solve_on(self, scale: Scale, problem: Problem, monitor: Monitor) -> Surface:
+        """As `solve`, on the scale of an earlier fit. Other samples would give other normal scores."""
+        problem = problem.with_throws() if self.has_throws else problem
+        if self.floor is not None:
+            problem = problem.but(samples=with_floor_as_bound(problem.samples, self.floor))
+        return self._surface_of(Variable.on(scale, problem), monitor)
+
     def _checked_bounds(self, problem: Problem, monitor: Monitor) -> Problem:
         """Without `censoring`, unless there are bounds to honour."""
         samples = problem.samples
@@ -254,6 +262,9 @@ class Kriging(ValueMethod):
             raw.variance = floored_moments(scale, self.floor, analysed, variance + noise)[1]
         if self.floor is not None:  # at the floor, it does not matter how low the latent value is
             raw.notes[OUTSIDE_DOMAIN] = scale.median(analysed[median > self.floor])[1]
+            # The mean is above the floor even on dry ground. So the correction counts by how much likelier a place is
+            # to lie above the floor than at it: wholly far inside, and not at all at the edge, which leaves no step.
+            mean = median + (mean - median) * np.maximum(2 * scale.chance_above(self.floor, analysed, variance) - 1, 0)
         raw.estimate = mean if self.back_transform == "mean" else median
         return self.clamped(raw, surface)
 

@@ -79,8 +79,11 @@ class Method(Settings):
             monitor.warn(message.format(method=self.id))
             problem = problem.but(samples=problem.samples.with_half_limits())
         method, variable = self._variable(problem.with_throws() if self.has_throws else problem, monitor)
+        return method._surface_of(variable, monitor)
+
+    def _surface_of(self, variable: Variable, monitor: Monitor) -> Surface:
         asked = any(isinstance(part, Ellipse) and part.asks_for_nodata for part in vars(self).values())
-        method, estimator = method._fit(variable.analysed, monitor)
+        method, estimator = self._fit(variable.analysed, monitor)
         return method._surface_type(method, estimator, variable, None if asked else self.nodata_note)
 
     def _variable(self, problem: Problem, monitor: Monitor) -> tuple[Method, Variable]:

@@ -59,6 +59,7 @@ class Range:
     highest: float = np.inf
     power: float = 1.0  # the correction is added on this Box-Cox scale, from 0 to 1. At 0 it multiplies
     zero: float = 0.0  # of that scale
+    floor: float | None = None  # ground that lies at it stays there, but for the cells that a sample reads
 
     def corrected(self, values: np.ndarray, change: np.ndarray) -> np.ndarray:
         if self.power == 1:
@@ -281,6 +282,8 @@ class Tie:
         for found in self._pairs(np.where(np.isfinite(values)[:, None], centres, np.nan)):
             for amplitude, (pairs, weights) in zip(self._amplitudes, self._kernels(found)):
                 change += np.bincount(pairs.cell, weights * amplitude[pairs.point], len(values))
+        if self._limits.floor is not None:
+            change[values <= self._limits.floor] = 0
         tied = self._limits.corrected(values, change)
         near = slice(
             *np.searchsorted(self._cells, np.array([tile.row, tile.row + tile.rows], np.int64) * self._columns)

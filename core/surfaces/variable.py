@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import numpy as np
+
 from ..data.normal_scores import NormalScores
 from ..data.scale import Scale
 from ..data.transforms import Transform
@@ -24,7 +26,7 @@ class Variable(NamedTuple):
     def of(
         cls, problem: Problem, monitor: Monitor, transform: Transform | None = None, threshold: float | None = None
     ) -> Variable:
-        samples, lines = problem.samples, problem.breaklines
+        samples = problem.samples
         require_finite(samples.errors, samples.covariates)
         transform = (transform or Transform()).in_effect(monitor)
         scale = _scale_for(problem, transform, monitor) if transform.is_active else Scale(threshold=threshold)
@@ -32,6 +34,12 @@ class Variable(NamedTuple):
         if second is not None and transform.is_active:
             other = problem.but(samples=samples.but(values=second, censoring=None), breaklines=None)
             second = _scale_for(other, transform, monitor).forward(second)
+        return cls.on(scale, problem, second)
+
+    @classmethod
+    def on(cls, scale: Scale, problem: Problem, second: np.ndarray | None = None) -> Variable:
+        """`second` are the second values, as analysed."""
+        samples, lines = problem.samples, problem.breaklines
         if scale.is_identity and second is samples.second_values:
             return cls(problem, problem)
         samples = samples.but(
@@ -53,4 +61,7 @@ def _scale_for(problem: Problem, transform: Transform, monitor: Monitor) -> Scal
     if transform.transform == "normal_score":
         weights, extremes = declustering_weights(problem.layout), (float(values.min()), float(values.max()))
         return Scale(transform, None, NormalScores.of(samples.values, weights, samples.censoring, extremes))
-    return Scale.of_power(values, transform, monitor) if transform.is_active else Scale()
+    if not transform.is_active:
+        return Scale()
+    sides = None if samples.censoring is None else np.pad(samples.censoring, (0, len(values) - len(samples)))
+    return Scale.of_power(values, transform, monitor, sides)
