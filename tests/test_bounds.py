@@ -219,12 +219,18 @@ def test_a_closed_region_of_bounds_is_explained(model):
 )
 @pytest.mark.parametrize(("mean", "sigma"), [(0.4, 1.3), (-2, 0.7), (3, 0.2)])
 def test_floored_moments_are_the_integrals(transform, inverse, mean, sigma):
+    top = 4 if transform.transform == "boxcox" else 12  # its mean need not exist, so the normal is cut off
+
     def moment(power):
         return stats.norm(mean, sigma).expect(
-            lambda y: max(inverse(y) - 1.5, 0) ** power, lb=mean - 12 * sigma, ub=mean + 12 * sigma, points=[0.4, 1.5]
-        )
+            lambda y: max(inverse(y) - 1.5, 0) ** power,
+            lb=mean - 12 * sigma,
+            ub=mean + top * sigma,
+            points=[0.4, 0.45, 1.5],
+        ) / stats.norm.cdf(top)
 
-    found = floored_moments(Scale(transform), 1.5, np.array([mean]), np.array([sigma**2]))
+    scale = Scale.of_power(np.array([1.0, 100]), transform, Log()) if transform.is_active else Scale()
+    found = floored_moments(scale, 1.5, np.array([mean]), np.array([sigma**2]))
     assert np.ravel(found) == pytest.approx([1.5 + moment(1), moment(2) - moment(1) ** 2], rel=1e-4, abs=1e-8)
 
 

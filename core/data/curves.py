@@ -53,7 +53,7 @@ class Curve(ABC):
 
     def highest_score(self, mean: np.ndarray, sigma: np.ndarray) -> np.ndarray:
         """In standard deviations, where `moments` cuts the normal off."""
-        return np.full_like(mean, np.inf)
+        return np.full(mean.shape, np.inf)
 
 
 def moments_by_quadrature(
