@@ -73,6 +73,11 @@ class Parameters:
         value = self.raw(name)
         return None if value is None else str(value[0] if isinstance(value, list) else value)
 
+    def field_names(self, name: str) -> list[str]:
+        """Of a parameter that takes several, as a list or with semicolons between."""
+        value = self.raw(name) or []
+        return [str(each) for each in (value.split(";") if isinstance(value, str) else value) if each]
+
     def settings(self, kind: type[SettingsType]) -> SettingsType:
         values = {setting.name: self.raw(setting.name) for setting in kind.declared()}
         for name, value in values.items():  # an algorithm may have a default option of its own

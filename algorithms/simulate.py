@@ -24,6 +24,7 @@ from ..layers.covariates import warn_of_voids
 from ..layers.output_grid import OutputGrid
 from ..layers.rasters import Preview, RasterFormat
 from ..layers.staging import write_failure
+from ..reports.drift_section import logged_drift
 from ..reports.gridding_report import add_model
 from ..reports.page import Page
 from ..reports.simulation_report import add_realisations, whole_map_facts
@@ -79,7 +80,9 @@ class Simulate(Algorithm):
         parameters.settings(Limits)
         if outputs.wants("PROBABILITY") and method.threshold is None:
             raise InputError(tr("PROBABILITY needs a THRESHOLD."))
-        dataset = inputs_group.read_inputs(parameters, None, takes_bounds=True).read(monitor)
+        inputs = inputs_group.read_inputs(parameters, None, takes_bounds=True)
+        inputs.require_covariate_rasters(tr("A realisation"))
+        dataset = inputs.read(monitor)
         output = read_grid(parameters, dataset)
         require_small_enough(output.grid)
         size = output.describe(monitor)
@@ -88,6 +91,7 @@ class Simulate(Algorithm):
             problem = dataset.problem(monitor, output.domain())
             surface = abandonable(lambda: method.solve(problem, monitor))
             monitor.info(tr("Recipe: {recipe}").format(recipe=surface.recipe))
+            drift = logged_drift(surface, dataset.covariate_names, monitor)
             outputs.results.update(
                 FITTED_MODEL=surface.method.model_text, RECIPE=surface.recipe, SAMPLE_COUNT=len(problem.samples)
             )
@@ -108,6 +112,7 @@ class Simulate(Algorithm):
             def fill(page: Page) -> None:
                 add_realisations(page, examples, maps, whole, method.threshold, view)
                 add_model(page, surface, look)
+                drift.add_to(page)
                 add_validation(page, validation, look, tr("Validation of the model"))
 
             facts = {tr("Grid"): size, tr("Realisations"): draws.realisations, tr("Seed"): str(draws.seed)}

@@ -17,6 +17,7 @@ from ..core.support.number_text import parse_number_list
 from ..core.support.settings import Settings, choice, group, text
 from ..core.support.translation import tr
 from .class_column import ClassColumn
+from .covariates import keyed_fields, measured_covariate
 from .non_detects import RULES, count_bounds, quoted
 from .plane import Crs, Plane, crs_name
 from .raw_rows import CENSORED, GROUP, Attributes, RawRows, find_coordinates, read_raw_rows, text_table
@@ -72,6 +73,7 @@ class Request:
     threshold: float | None = None  # of an indicator: a limit at or below it settles the answer
     takes_bounds: bool = False  # whether the samples may have `censoring`
     classes: ClassColumn | None = None  # reads FIELD as classes, whose codes are then the values
+    covariate_fields: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -92,8 +94,10 @@ def read_clean_samples(
     plane: Plane | None = None,
 ) -> CleanSamples:
     """With a `plane`, the layer is a second one, brought into the first one's."""
-    table = text_table(source, request.fields.values())
-    fields = _checked_fields(source, table, request, monitor)
+    table = text_table(source, [*request.fields.values(), *request.covariate_fields])
+    fields = _checked_fields(source, table, request, monitor) | keyed_fields(request.covariate_fields)
+    if fields.get("FIELD", "").casefold() in map(str.casefold, request.covariate_fields):
+        raise InputError(tr("COVARIATE_FIELDS holds “{name}”, which is FIELD itself.").format(name=fields["FIELD"]))
     mark, labelled = request.reading.numbers.decimal_mark, "FIELD" if request.classes else GROUP
     rows = read_raw_rows(source, table, fields, request.exclude, mark, monitor, labelled)
     for doubt in filter(None, (numbers.doubt for numbers in rows.numbers.values())):
@@ -195,13 +199,15 @@ def _usable(rows: RawRows, request: Request, monitor: Monitor) -> tuple[Samples,
         xy = np.ascontiguousarray(rows.vertices[:, :2])
     keep = np.ones(len(xy), bool)
 
-    def skip(unusable: np.ndarray, reason: str, examples: Sequence[str] = (), advice: str = "") -> None:
+    def skip(
+        unusable: np.ndarray, reason: str, examples: Sequence[str] = (), advice: str = "", is_surprising: bool = False
+    ) -> None:
         count = np.count_nonzero(unusable & keep)
         keep[unusable] = False
         if count:
             shown = f" ({quoted(examples)})" if examples else ""
             message = tr("Skipped {count:,} samples {reason}").format(count=count, reason=reason)
-            reasons.append((f"{message}{shown}.{advice}", bool(examples)))
+            reasons.append((f"{message}{shown}.{advice}", is_surprising or bool(examples)))
 
     def measured(numbers: Numbers, marks: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray | None]:
         """Also returns their censoring."""
@@ -269,6 +275,15 @@ def _usable(rows: RawRows, request: Request, monitor: Monitor) -> tuple[Samples,
             given.unreadable_examples or ["< 0"],
         )
         samples = samples.but(errors=errors)
+    covariates = []
+    for key, name in keyed_fields(request.covariate_fields).items():
+        given = rows.numbers[key]
+        covariates.append(per_vertex(measured_covariate(given, codes)))
+        examples = [*given.unreadable_examples, *given.limit_examples, *given.above_examples][:3]
+        reason = tr("with no number in the covariate “{name}”").format(name=name)
+        skip(np.isnan(covariates[-1]), reason, examples, is_surprising=True)
+    if covariates:
+        samples = samples.but(covariates=np.column_stack(covariates))
 
     if rows.excluded:
         reasons.append((tr("EXCLUDE left out {count:,} features.").format(count=rows.excluded), False))

@@ -1,11 +1,14 @@
-"""Covariate rasters, read at the cell that holds each place."""
+"""Covariates: rasters, read at the cell that holds each place, and fields."""
 
 from __future__ import annotations
+
+from collections.abc import Sequence
 
 import numpy as np
 from qgis.core import QgsRasterLayer
 
 from ..core.data.grid import Box
+from ..core.formats.numbers import Numbers, is_missing
 from ..core.geometry.vectors import length
 from ..core.support.errors import InputError
 from ..core.support.monitor import Monitor
@@ -47,6 +50,29 @@ class Covariate:
         rows = np.flatnonzero(((exact >= -1e-9) & (exact <= self._size + 1e-9)).all(1))
         values[rows] = self.raster.at_cells(1, np.clip(np.floor(exact[rows] + 1e-9), 0, self._size - 1).astype(int))
         return values
+
+
+def keyed_fields(names: Sequence[str]) -> dict[str, str]:
+    """As `read_raw_rows` takes them. The keys name the parameter in messages."""
+    return {"COVARIATE_FIELDS" + f" ({n})" * (len(names) > 1): name for n, name in enumerate(names, 1)}
+
+
+def measured_covariate(numbers: Numbers, codes: Sequence[float]) -> np.ndarray:
+    """NaN where a cell holds no number, a missing-value code, or only a limit."""
+    values = np.where(np.isfinite(numbers.values) & ~is_missing(numbers.values, codes), numbers.values, np.nan)
+    values[numbers.below_limit] = values[numbers.above_limit] = np.nan
+    return values
+
+
+def warn_of_mismatch(covariate: Covariate, name: str, mapped: np.ndarray, given: np.ndarray, monitor: Monitor) -> None:
+    """Where a raster is a worse guess of its field, at the samples, than the field's own mean is."""
+    known = np.isfinite(mapped)
+    if known.any() and (miss := np.sqrt(np.mean((mapped - given)[known] ** 2))) > given.std() > 0:
+        message = tr(
+            "At the samples, the raster {raster} differs from its field “{name}” by about {miss:.3g}, which is more "
+            "than the field varies. Check that COVARIATES and COVARIATE_FIELDS have the same order and units."
+        )
+        monitor.warn(message.format(raster=covariate.name, name=name, miss=miss))
 
 
 def warn_of_voids(covariates: list[Covariate], monitor: Monitor) -> None:

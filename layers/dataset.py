@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,13 +14,15 @@ from ..core.data.grid import Box, Grid
 from ..core.data.samples import Samples
 from ..core.lines.lines import Lines
 from ..core.lines.problem import Problem
+from ..core.support.errors import InputError
 from ..core.support.monitor import Monitor
 from ..core.support.settings import Settings, number
 from ..core.support.threads import abandonable
 from ..core.support.translation import tr
 from .clean_samples import CleanSamples, Request, keeping, read_clean_samples
-from .covariates import Covariate, covariates_at, warn_of_voids
+from .covariates import Covariate, covariates_at, warn_of_mismatch, warn_of_voids
 from .lines import densified, read_breaklines, read_centreline, read_faults
+from .non_detects import quoted
 from .plane import Plane, crs_name
 from .raw_rows import Attributes
 from .sample_checks import warn_of_series
@@ -63,7 +65,24 @@ class Inputs:
     covariates: list[Covariate] = field(default_factory=list)
     centreline: Source | None = None
 
+    def require_covariate_rasters(self, wish: str) -> None:
+        """For what needs the covariates elsewhere than at points that have fields."""
+        if self.request.covariate_fields and not self.covariates:
+            message = tr(
+                "{wish} needs the covariates everywhere, but COVARIATE_FIELDS gives them only at points. Give a raster "
+                "for each of {names} in COVARIATES, in that order. TARGETS and validation need none."
+            )
+            raise InputError(message.format(wish=wish, names=quoted(self.request.covariate_fields)))
+
     def read(self, monitor: Monitor) -> Dataset:
+        names = self.request.covariate_fields
+        if names and self.covariates and len(names) != len(self.covariates):
+            message = tr(
+                "COVARIATE_FIELDS has {fields} and COVARIATES {rasters}. They pair up, so give as many of each."
+            )
+            raise InputError(message.format(fields=len(names), rasters=len(self.covariates)))
+        if self.breaklines is not None:
+            self.require_covariate_rasters("BREAKLINES")
         clean = read_clean_samples(self.source, self.request, self.context, monitor)
         plane, box = clean.plane, Box.around(clean.samples.xy)
         faults = [] if self.faults is None else read_faults(self.faults, plane, box, monitor)
@@ -79,7 +98,9 @@ class Inputs:
         lines = Lines(faults, breaklines, self.snap, plane.name_place, centreline)
         samples = self.merged(clean, lines, monitor)
         counts = clean.read, len(clean.samples)
-        return Dataset(clean.name, clean.value_name, samples, lines, plane, self.covariates, *counts, clean.attributes)
+        return Dataset(
+            clean.name, clean.value_name, samples, lines, plane, self.covariates, *counts, clean.attributes, names
+        )
 
     def merged(self, clean: CleanSamples, lines: Lines, monitor: Monitor) -> Samples:
         """Merged, and with covariates."""
@@ -99,6 +120,10 @@ class Inputs:
         if covariates is None:
             return samples
         warn_of_voids(self.covariates, monitor)
+        if samples.covariates is not None:
+            for pair in zip(self.covariates, self.request.covariate_fields, covariates.T, samples.covariates.T):
+                warn_of_mismatch(*pair, monitor)
+            return samples
         message = tr("Skipped {count:,} samples with no covariate value.")
         return keeping(samples.but(covariates=covariates), np.isfinite(covariates).all(1), message, monitor)
 
@@ -129,6 +154,11 @@ class Dataset:
     read_count: int
     usable_count: int
     attributes: Attributes
+    covariate_fields: Sequence[str] = ()
+
+    @property
+    def covariate_names(self) -> list[str]:
+        return list(self.covariate_fields) or [covariate.name for covariate in self.covariates]
 
     def problem(self, monitor: Monitor, domain: Grid | None = None, targets: np.ndarray | None = None) -> Problem:
         return abandonable(lambda: Problem.build(self.samples, self.lines, domain, monitor, targets))
@@ -157,6 +187,7 @@ class Dataset:
             tr("Faults"): len(self.lines.faults),
             tr("Breaklines"): len(self.lines.breaklines),
             tr("Centreline parts"): len(self.lines.centreline),
+            tr("Covariate fields"): ", ".join(self.covariate_fields),
             tr("Covariates"): ", ".join(covariate.name for covariate in self.covariates),
         }
         return facts | {label: str(value) for label, value in more.items() if value}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,11 +17,12 @@ from ..core.support.monitor import Monitor
 from ..core.support.translation import tr
 from ..core.surfaces.gridding import predict_places
 from ..core.surfaces.surface import Surface
-from .covariates import covariates_at, warn_of_voids
+from .clean_samples import NumberReading
+from .covariates import covariates_at, keyed_fields, measured_covariate, warn_of_voids
 from .dataset import Dataset
 from .output_grid import OutputGrid
 from .plane import Crs, too_far
-from .raw_rows import find_coordinates, read_raw_rows, text_table
+from .raw_rows import RawRows, find_coordinates, read_raw_rows, text_table
 from .source import Source
 from .vectors import Features
 from .wkb import geometries_of_points, shapes_of
@@ -37,6 +38,7 @@ class Targets:
     vertices: np.ndarray  # in their own CRS
     xy: np.ndarray  # in the plane
     attributes: list[Any]
+    covariates: np.ndarray | None = None  # from their own fields
 
     @classmethod
     def read(
@@ -63,6 +65,37 @@ class Targets:
             monitor.warn(message)
         return cls(source, fields, crs, points, xy, attributes)
 
+    def _raw_rows(self, fields: Mapping[str, str], mark: str, monitor: Monitor) -> tuple[RawRows, np.ndarray]:
+        """Also returns each point's row."""
+        try:
+            rows = read_raw_rows(self.source, text_table(self.source), fields, None, mark, monitor)
+        except InputError as error:
+            raise InputError(tr("In TARGETS: {problem}").format(problem=error)) from None
+        for doubt in filter(None, (numbers.doubt for numbers in rows.numbers.values())):
+            monitor.warn(doubt)
+        return rows, np.arange(len(rows.ids)) if rows.owners is None else rows.owners
+
+    def with_covariates(self, dataset: Dataset, reading: NumberReading, monitor: Monitor) -> Targets:
+        """From the samples' COVARIATE_FIELDS. Where the layer lacks one of them, its raster serves."""
+        names, own = dataset.covariate_fields, {name.casefold() for name in self.fields.names()}
+        if not names:
+            return self
+        keyed = keyed_fields(names)
+        fields = {key: name for key, name in keyed.items() if name.casefold() in own or not dataset.covariates}
+        (rows, owners), columns = self._raw_rows(fields, reading.decimal_mark, monitor), []
+        for index, (key, name) in enumerate(keyed.items()):
+            if key in fields:
+                columns.append(measured_covariate(rows.numbers[key], reading.codes)[owners])
+            else:
+                raster = dataset.covariates[index]
+                message = tr("TARGETS has no field “{name}”, so it is read from the raster {raster}.")
+                monitor.info(message.format(name=name, raster=raster.name))
+                columns.append(raster.at(np.nan_to_num(self.xy), dataset.plane.crs, dataset.plane))
+            if count := np.count_nonzero(np.isnan(columns[-1])):
+                message = tr("{count:,} targets have no number in the covariate “{name}”.")
+                monitor.warn(message.format(count=count, name=name))
+        return replace(self, covariates=np.column_stack(columns))
+
     @property
     def placed(self) -> np.ndarray:
         return self.xy[np.isfinite(self.xy[:, 0])]
@@ -70,9 +103,10 @@ class Targets:
     def predicted(self, surface: Surface, output: OutputGrid, monitor: Monitor) -> Features:
         plane, xy = output.dataset.plane, np.nan_to_num(self.xy)
         cells = output.cells_for(xy) if surface.method.averages_cells else None
-        prediction = predict_places(
-            surface, Places(self.xy, covariates_at(output.dataset.covariates, xy, plane.crs, plane), cells), monitor
-        )
+        covariates = self.covariates
+        if covariates is None:
+            covariates = covariates_at(output.dataset.covariates, xy, plane.crs, plane)
+        prediction = predict_places(surface, Places(self.xy, covariates, cells), monitor)
         prediction.notes[tr("{count} targets have no estimate, and get NULL.")] = int(
             np.isnan(prediction.estimate).sum()
         )

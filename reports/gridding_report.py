@@ -43,7 +43,8 @@ def add_surface(page: Page, surface: Surface, view: MapView, maps: Mapping[Outpu
     page.heading(tr("Recipe"))
     page.paragraph(tr("Given the same inputs, Apply recipe repeats this run from the line below."))
     page.code(surface.recipe)
-    page.heading(tr("Map"))
+    if maps:
+        page.heading(tr("Map"))
     for output, cells in maps.items():
         page.picture(view.picture(output, cells), output.title.format(field=look.value))
     add_model(page, surface, look)
