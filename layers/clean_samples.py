@@ -9,6 +9,7 @@ import numpy as np
 from qgis.core import QgsCoordinateTransformContext, QgsWkbTypes
 
 from ..core.data.samples import Samples
+from ..core.data.third_axis import ThirdAxis
 from ..core.formats.numbers import Numbers, is_missing
 from ..core.formats.table import Table
 from ..core.support.errors import InputError
@@ -20,7 +21,7 @@ from .class_column import ClassColumn
 from .covariates import keyed_fields, measured_covariate
 from .non_detects import RULES, count_bounds, quoted
 from .plane import Crs, Plane, crs_name
-from .raw_rows import CENSORED, GROUP, Attributes, RawRows, find_coordinates, read_raw_rows, text_table
+from .raw_rows import CENSORED, GROUP, THIRD, Attributes, RawRows, find_coordinates, read_raw_rows, text_table
 from .sample_checks import (
     far_from_bulk,
     warn_of_codes,
@@ -64,7 +65,7 @@ class Reading(Settings):
 
 @dataclass(frozen=True)
 class Request:
-    """`fields` maps FIELD, X_FIELD, Y_FIELD, FIELD_2, ERROR_FIELD, GROUP_FIELD and CENSORED_FIELD to their names."""
+    """`fields` maps FIELD, X_FIELD, Y_FIELD, and the other parameters that name one field, to their names."""
 
     fields: Mapping[str, str]
     reading: Reading = field(default_factory=Reading)
@@ -74,6 +75,7 @@ class Request:
     takes_bounds: bool = False  # whether the samples may have `censoring`
     classes: ClassColumn | None = None  # reads FIELD as classes, whose codes are then the values
     covariate_fields: Sequence[str] = ()
+    has_third: bool = False  # a coordinate, from THIRD_FIELD or else the geometry's Z
 
 
 @dataclass(frozen=True)
@@ -84,6 +86,7 @@ class CleanSamples:
     plane: Plane
     read: int
     attributes: Attributes
+    axis: ThirdAxis | None = None
 
 
 def read_clean_samples(
@@ -137,7 +140,8 @@ def read_clean_samples(
         warn_of_stray_positions(samples, xy, monitor)
     else:
         samples = keeping(samples, placed, tr("Skipped {count:,} samples that cannot be projected."), monitor)
-    return CleanSamples(source.name, value_name, samples, plane, read, rows.attributes)
+    axis = ThirdAxis(fields.get(THIRD), rows.third_kind) if request.has_third else None
+    return CleanSamples(source.name, value_name, samples, plane, read, rows.attributes, axis)
 
 
 def keeping(samples: Samples, keep: np.ndarray, message: str, monitor: Monitor) -> Samples:
@@ -180,6 +184,12 @@ def _checked_fields(source: Source, table: Table | None, request: Request, monit
     may_have_z = QgsWkbTypes.hasZ(source.wkb_type) or source.is_of(QgsWkbTypes.GeometryType.UnknownGeometry)
     if "FIELD" not in fields and ("X_FIELD" in fields or not may_have_z):
         raise InputError(tr("FIELD is empty and the samples have no Z. Choose one of: {names}.").format(names=listed))
+    if request.has_third and THIRD not in fields and ("X_FIELD" in fields or not may_have_z):
+        message = tr("THIRD_FIELD is empty and the samples have no Z. Choose the depth, height or date from: {names}.")
+        raise InputError(message.format(names=listed))
+    if request.has_third and fields.get(THIRD) == fields.get("FIELD"):
+        message = tr("FIELD and THIRD_FIELD are both “{name}”. Choose the measured value and its depth from: {names}.")
+        raise InputError(message.format(name=fields.get(THIRD, "Z"), names=listed))
     return fields
 
 
@@ -262,6 +272,11 @@ def _usable(rows: RawRows, request: Request, monitor: Monitor) -> tuple[Samples,
         values, censoring = counted(values, sides, Numbers.plain(values))
     groups = None if rows.groups is None else per_vertex(rows.groups)
     samples = Samples(xy, values, ids=per_vertex(rows.ids), groups=groups, censoring=censoring)
+    if request.has_third:
+        third = np.asarray(rows.vertices)[:, 2] if rows.third is None else per_vertex(rows.third)
+        is_void = ~np.isfinite(third) | is_missing(third, codes if rows.third_kind == "number" else ())
+        skip(is_void, tr("with nothing in “{name}”").format(name=request.fields.get(THIRD, "Z")), is_surprising=True)
+        samples = samples.but(third=third)
     if "FIELD_2" in rows.numbers:
         samples = samples.but(second_values=measured(rows.numbers["FIELD_2"])[0])
     if "ERROR_FIELD" in rows.numbers:

@@ -12,6 +12,7 @@ from qgis.core import QgsCoordinateTransformContext, QgsWkbTypes
 from ..core.data.duplicates import Merging
 from ..core.data.grid import Box, Grid
 from ..core.data.samples import Samples
+from ..core.data.third_axis import ThirdAxis
 from ..core.lines.lines import Lines
 from ..core.lines.problem import Problem
 from ..core.support.errors import InputError
@@ -99,7 +100,7 @@ class Inputs:
         samples = self.merged(clean, lines, monitor)
         counts = clean.read, len(clean.samples)
         return Dataset(
-            clean.name, clean.value_name, samples, lines, plane, self.covariates, *counts, clean.attributes, names
+            clean.name, clean.value_name, samples, lines, plane, self.covariates, *counts, clean.attributes, names, clean.axis
         )
 
     def merged(self, clean: CleanSamples, lines: Lines, monitor: Monitor) -> Samples:
@@ -112,7 +113,7 @@ class Inputs:
             return self.merging.apply(clean.samples, monitor, separated)
 
         samples = abandonable(merge)
-        if not self.merging.reaches_across_space and self.merging.duplicates != "drop":
+        if not self.merging.reaches_across_space and self.merging.duplicates != "drop" and clean.axis is None:
             warn_of_series(
                 clean.samples, len(clean.samples) - len(samples), clean.attributes, clean.value_name, monitor
             )
@@ -155,6 +156,7 @@ class Dataset:
     usable_count: int
     attributes: Attributes
     covariate_fields: Sequence[str] = ()
+    axis: ThirdAxis | None = None  # of the samples' `third`
 
     @property
     def covariate_names(self) -> list[str]:

@@ -17,6 +17,7 @@ from ..core.formats.text_grids import esri_text, has_square_cells
 from ..core.formats.xyz_grid import xyz_text
 from ..core.formats.zmap import zmap_text
 from ..core.support.translation import tr
+from .cube_axis import Coordinate, coordinate_of
 from .raster_notes import SUFFIX, notes_text
 from .upright_raster import UprightRaster
 
@@ -121,15 +122,17 @@ def export_netcdf(raster: UprightRaster, path: str) -> None:
     source, lattice, crs = raster.dataset, raster.lattice, raster.dataset.GetSpatialRef()
     double, text = gdal.ExtendedDataType.Create(gdal.GDT_Float64), gdal.ExtendedDataType.CreateString()
     group = gdal.GetDriverByName("netCDF").CreateMultiDimensional(path).GetRootGroup()
-    dimensions, lead = [], [1] * (source.RasterCount > 1)
-    axes = [("band", "", 1.0, 1.0, source.RasterCount)] * len(lead)
-    axes += [("y", "Y", lattice.y, lattice.dy, lattice.rows), ("x", "X", lattice.x, lattice.dx, lattice.columns)]
+    third = coordinate_of(source.GetMetadata(), source.RasterCount)
+    dimensions, lead = [], [1] * (source.RasterCount > 1 or third is not None)
+    axes = [third or Coordinate("band", 1.0 + np.arange(source.RasterCount), {})] * len(lead)
+    axes.append(Coordinate("y", lattice.y + lattice.dy * np.arange(lattice.rows), _axis_attributes("Y", crs)))
+    axes.append(Coordinate("x", lattice.x + lattice.dx * np.arange(lattice.columns), _axis_attributes("X", crs)))
     try:
-        for name, letter, first, step, count in axes:
-            dimensions.append(group.CreateDimension(name, None, None, count))
+        for name, values, attributes in axes:
+            dimensions.append(group.CreateDimension(name, None, None, len(values)))
             variable = group.CreateMDArray(name, dimensions[-1:], double)
-            variable.Write((first + step * np.arange(count)).tobytes())
-            for key, value in (_axis_attributes(letter, crs) if letter else {}).items():
+            variable.Write(values.astype(float).tobytes())
+            for key, value in attributes.items():
                 variable.CreateAttribute(key, [], text).Write(value)
         kind = gdal.ExtendedDataType.Create(source.GetRasterBand(1).DataType)
         blocks = ",".join(map(str, [*lead, 1, lattice.columns]))

@@ -15,8 +15,9 @@ from osgeo import ogr
 from qgis.core import QgsFeature, QgsFeatureRequest, QgsFields, QgsWkbTypes
 from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime
 
+from ..core.data.third_axis import Kind, kind_and_positions
 from ..core.formats.axes import find_axes
-from ..core.formats.numbers import NumberColumn, Numbers, finish_columns, read_sides
+from ..core.formats.numbers import NumberColumn, Numbers, finish_columns, read_sides, shared_mark
 from ..core.formats.table import Table
 from ..core.support.errors import InputError
 from ..core.support.monitor import Monitor, checkpoint
@@ -31,7 +32,7 @@ from .workbooks import WORKBOOK_SUFFIXES, open_table
 
 # The fields of the layer, and the attributes of the features with these ids.
 Attributes = Callable[[np.ndarray], tuple[QgsFields, Iterable[Sequence[Any]]]]
-GROUP, CENSORED = "GROUP_FIELD", "CENSORED_FIELD"
+GROUP, CENSORED, THIRD = "GROUP_FIELD", "CENSORED_FIELD", "THIRD_FIELD"
 _COORDINATES = "X_FIELD", "Y_FIELD"
 _ROWS_AT_ONCE = 50_000
 _STREAMED_FORMATS = (".gpkg", ".shp", ".fgb")
@@ -50,6 +51,8 @@ class RawRows:
     excluded: int = 0
     sides: np.ndarray | None = None  # from CENSORED_FIELD, as `Samples.censoring`
     labels: Sequence[str] = ()  # of the groups, by their numbers
+    third: np.ndarray | None = None  # from THIRD_FIELD
+    third_kind: Kind = "number"
 
 
 def text_table(source: Source, fields: Iterable[str] = ()) -> Table | None:
@@ -92,7 +95,7 @@ def read_raw_rows(
     monitor: Monitor,
     group: str = GROUP,
 ) -> RawRows:
-    """The fields of the parameters `group` and CENSORED_FIELD are read as text, and the others as numbers."""
+    """The fields of the parameters `group`, CENSORED_FIELD and THIRD_FIELD are read as text, and the others as numbers."""
     is_whole = source.file is not None and source.file.is_whole
     if table is not None:
         try:
@@ -107,12 +110,12 @@ def read_raw_rows(
             raise InputError(f"{error} " + tr("The importtable algorithm shows how the file is read.")) from None
     indexes = {parameter: source.index_of(name, parameter) for parameter, name in fields.items()}
     for parameter, index in indexes.items():
-        if parameter not in (group, CENSORED) and source.fields[index].isDateOrTime():
+        if parameter not in (group, CENSORED, THIRD) and source.fields[index].isDateOrTime():
             message = tr(
                 "{parameter} is “{name}”, which holds dates or times. Make a number of them first, such as days."
             )
             raise InputError(message.format(parameter=parameter, name=fields[parameter]))
-    if is_whole and not exclude and not {group, CENSORED, "X_FIELD"} & set(fields):
+    if is_whole and not exclude and not {group, CENSORED, THIRD, "X_FIELD"} & set(fields):
         with contextlib.suppress(UnicodeError, RuntimeError, KeyError):  # such as names in a legacy code page
             if (streamed := _streamed(source, indexes)) is not None:
                 return streamed
@@ -160,11 +163,9 @@ def _from_text(
     group: str,
 ) -> RawRows:
     columns = {parameter: _column_of(table, source, parameter, given) for parameter, given in fields.items()}
-    readers = {
-        p: table.reader(column, mark, p in _COORDINATES) for p, column in columns.items() if p not in (group, CENSORED)
-    }
+    labels: dict[str, list[str]] = {parameter: [] for parameter in (group, CENSORED, THIRD) if parameter in columns}
+    readers = {p: table.reader(column, mark, p in _COORDINATES) for p, column in columns.items() if p not in labels}
     is_out = None if not exclude else _excluded_rows(table, source, exclude, mark, monitor)
-    labels: dict[str, list[str]] = {parameter: [] for parameter in (group, CENSORED) if parameter in columns}
     count = 0
     for chunk in log_layout(table, monitor, always=bool(table.sheet) or not _same_names(table, source)):
         rows = slice(count, count := count + len(chunk[0]))
@@ -184,7 +185,15 @@ def _from_text(
     ids = 1 + (np.arange(count) if is_out is None else np.flatnonzero(~is_out))
     groups, names = _numbered(labels[group]) if group in labels else (None, [])
     sides = read_sides(labels[CENSORED]) if CENSORED in labels else None
-    return RawRows(ids, numbers, attributes, groups=groups, excluded=count - len(ids), sides=sides, labels=names)
+    found = RawRows(ids, numbers, attributes, groups=groups, excluded=count - len(ids), sides=sides, labels=names)
+    if THIRD not in labels:
+        return found
+    return _with_third(found, labels[THIRD], shared_mark(list(readers.values())) or mark)
+
+
+def _with_third(rows: RawRows, labels: list[str], mark: str) -> RawRows:
+    kind, positions = kind_and_positions(labels, THIRD, mark)
+    return dataclasses.replace(rows, third=positions, third_kind=kind)
 
 
 def _excluded_rows(table: Table, source: Source, exclude: str, mark: str, monitor: Monitor) -> np.ndarray:
@@ -262,7 +271,7 @@ def _feature_by_feature(
     readers = {
         p: NumberColumn(source.fields[index].name(), mark, None, p in _COORDINATES)
         for p, index in indexes.items()
-        if p not in (group, CENSORED)
+        if p not in (group, CENSORED, THIRD)
     }
     cells: dict[str, list[Any]] = {parameter: [] for parameter in indexes}
     ids, owners, vertices, excluded = array.array("q"), array.array("q"), array.array("d"), 0
@@ -288,7 +297,7 @@ def _feature_by_feature(
             flush()
     flush()
     groups, names = _numbered(list(map(_label, cells[group]))) if group in cells else (None, [])
-    return RawRows(
+    found = RawRows(
         np.array(ids),
         dict(zip(readers, finish_columns(list(readers.values())))),
         _attributes_of(source),
@@ -299,6 +308,10 @@ def _feature_by_feature(
         read_sides([str(plain(mark)) for mark in cells[CENSORED]]) if CENSORED in cells else None,
         names,
     )
+    if THIRD not in cells:
+        return found
+    is_typed = source.fields[indexes[THIRD]].isNumeric()
+    return _with_third(found, list(map(_label, cells[THIRD])), "point" if is_typed else mark)
 
 
 def _vertices(geometry: Any) -> list[float]:

@@ -12,6 +12,8 @@ from qgis.core import QgsFields, QgsWkbTypes
 from ..core.data.grid import Box
 from ..core.data.outputs import ESTIMATE, STD_DEV
 from ..core.data.samples import Places
+from ..core.data.third_axis import ThirdAxis
+from ..core.formats.numbers import is_missing
 from ..core.support.errors import InputError
 from ..core.support.monitor import Monitor
 from ..core.support.translation import tr
@@ -22,7 +24,7 @@ from .covariates import covariates_at, keyed_fields, measured_covariate, warn_of
 from .dataset import Dataset
 from .output_grid import OutputGrid
 from .plane import Crs, too_far
-from .raw_rows import RawRows, find_coordinates, read_raw_rows, text_table
+from .raw_rows import THIRD, RawRows, find_coordinates, read_raw_rows, text_table
 from .source import Source
 from .vectors import Features
 from .wkb import geometries_of_points, shapes_of
@@ -95,6 +97,19 @@ class Targets:
                 message = tr("{count:,} targets have no number in the covariate “{name}”.")
                 monitor.warn(message.format(count=count, name=name))
         return replace(self, covariates=np.column_stack(columns))
+
+    def third(self, axis: ThirdAxis, reading: NumberReading, monitor: Monitor) -> np.ndarray:
+        """Read as the samples' was. NaN where there is none."""
+        third = self.vertices[:, 2]
+        if axis.field is None and len(third) and np.isnan(third).all():
+            raise InputError(tr("THIRD_FIELD is empty, so TARGETS must have a Z in their geometry, as the samples do."))
+        if axis.field is not None:
+            rows, owners = self._raw_rows({THIRD: axis.field}, reading.decimal_mark, monitor)
+            third = np.asarray(rows.third)[owners]
+            if rows.third_kind != axis.kind and np.isfinite(third).any():
+                message = tr("“{name}” must be of one kind in INPUT and TARGETS: numbers, dates or times of day.")
+                raise InputError(message.format(name=axis.field))
+        return np.where(is_missing(third, reading.codes if axis.kind == "number" else ()), np.nan, third)
 
     @property
     def placed(self) -> np.ndarray:
