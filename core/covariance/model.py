@@ -39,6 +39,7 @@ class Structure:
     ratio: float = 1.0
     angle: float = 0.0
     parameter: float = 0.0  # Matérn's smoothness or the power's exponent
+    third: float | None = None  # the range along a third axis, which only `core.third` reads
 
     def __str__(self) -> str:
         if self.is_nugget_effect:
@@ -48,6 +49,8 @@ class Structure:
             arguments.append(f"{SHAPES[self.name].parameter}={_text(self.parameter)}")
         if self.ratio != 1:
             arguments += [f"ratio={_text(self.ratio)}", f"angle={_text(self.angle)}"]
+        if self.third is not None:
+            arguments.append(f"third={_text(self.third)}")
         return f"{_text(self.sill)} {self.name}({', '.join(arguments)})"
 
     def but(self, **changes: Any) -> Structure:
@@ -69,7 +72,11 @@ class Structure:
 
     @property
     def free(self) -> list[str]:
-        return [name for name in VALUES if math.isnan(getattr(self, name))]
+        return [name for name in self.value_names if math.isnan(getattr(self, name))]
+
+    @property
+    def value_names(self) -> tuple[str, ...]:
+        return VALUES if self.third is None else (*VALUES, "third")
 
     @property
     def frame(self) -> np.ndarray:
@@ -179,7 +186,7 @@ class Model:
         """Six digits keep a fitted model's text short. What the user wrote in the template stays as written."""
         structures = []
         for index, structure in enumerate(s.normalised() for s in self.structures):
-            fitted = template.structures[index].free if template else VALUES
+            fitted = template.structures[index].free if template else structure.value_names
             structures.append(
                 structure.but(**{name: rounded(getattr(structure, name)) for name in fitted}).normalised()
             )

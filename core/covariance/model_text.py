@@ -6,6 +6,7 @@ import math
 
 from ..formats.tokens import Scanner
 from ..support.arguments import require_type
+from ..support.errors import InputError
 from ..support.translation import tr
 from .model import FREE, Model, Structure
 from .shapes import NUGGET_EFFECTS, SHAPES, THROW
@@ -16,12 +17,13 @@ _LARGEST = 1e100
 _LIMITS = {"range": (1e-100, _LARGEST), "ratio": (1e-12, 1e12), "angle": (-1e6, 1e6), "azimuth": (-1e6, 1e6)}
 
 
-def parse_model(text: str) -> Model:
+def parse_model(text: str, with_third: bool = False) -> Model:
     """Reads a variogram model. `str` of the result goes back.
 
     Args:
         text: structures joined by “+”, each as `sill shape(range, ratio=…, angle=…)`. Ranges are practical ones. A
             sill or range that is left out, and any value written “?”, is free to be fitted.
+        with_third: allows `third=`, a structure's range along a third axis, which only `Kriging3D` can use.
 
     Example:
         >>> parse_model("0.05 nugget + 0.6 spherical(900, ratio=2, angle=30)").total_sill
@@ -33,6 +35,10 @@ def parse_model(text: str) -> Model:
     while not scanner.at_end:
         scanner.expect(r"\+", tr("“+” before the next structure"))
         structures.append(_structure(scanner))
+    if not with_third and any(structure.third is not None for structure in structures):
+        raise InputError(
+            tr("MODEL has third=, a range in depth or time, which only kriging3d can use. Take it out, or run that.")
+        )
     return Model(tuple(structures))
 
 
@@ -56,11 +62,11 @@ def _structure(scanner: Scanner) -> Structure:
         raise scanner.error(tr("one of {options}").format(options=", ".join([*NUGGET_EFFECTS, *SHAPES, THROW])), start)
     shape = SHAPES[name]
     limits = {**_LIMITS, shape.parameter: shape.limits} if shape.parameter else _LIMITS
-    given = _arguments(scanner, limits) if scanner.take(r"\(") else {}
+    given = _arguments(scanner, {**limits, "third": _LIMITS["range"]}) if scanner.take(r"\(") else {}
     parameter = given.get(shape.parameter, FREE if shape.default is None else shape.default)
     angle = 90 - given["azimuth"] if "azimuth" in given else given.get("angle", 0.0)
     structure = Structure(name, sill, given.get("range", FREE), given.get("ratio", 1.0), angle, parameter)
-    return structure.normalised()
+    return structure.but(third=given.get("third")).normalised()
 
 
 def _arguments(scanner: Scanner, limits: dict[str, tuple[float, float]]) -> dict[str, float]:
@@ -81,6 +87,7 @@ def _arguments(scanner: Scanner, limits: dict[str, tuple[float, float]]) -> dict
         value = given[name] = _number(scanner.expect(_VALUE, tr("a number or “?”")))
         low, high = limits[name]
         if not (math.isnan(value) or low < value < high):
-            rule = tr("a positive {name}") if name in ("range", "ratio") else tr("{name} between {low:g} and {high:g}")
+            is_size = name in ("range", "ratio", "third")
+            rule = tr("a positive {name}") if is_size else tr("{name} between {low:g} and {high:g}")
             raise scanner.error(rule.format(name=name, low=low, high=high), start)
     return given

@@ -1,0 +1,1 @@
+"""Kriging with a third coordinate: a depth, height or time."""
