@@ -168,9 +168,11 @@ class Dataset:
     def features(self, points: Samples, columns: Mapping[str, Any], attributes: Attributes | None = None) -> Features:
         """Points of the plane in the samples' CRS, with their own fields and these columns."""
         crs = self.plane.samples_crs
-        shapes = geometries_of_points(self.plane.out_of(points.xy, crs))
+        vertices, kind = self.plane.out_of(points.xy, crs), QgsWkbTypes.Type.Point
+        if self.axis is not None and self.axis.field is None:
+            vertices, kind = np.column_stack([vertices, np.asarray(points.third)]), QgsWkbTypes.Type.PointZ
         originals = (attributes or self.attributes)(np.asarray(points.ids))
-        return Features.of_columns(columns, shapes, QgsWkbTypes.Type.Point, crs, originals)
+        return Features.of_columns(columns, geometries_of_points(vertices), kind, crs, originals)
 
     def facts(self) -> dict[str, str]:
         """For a report."""

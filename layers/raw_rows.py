@@ -188,7 +188,9 @@ def _from_text(
     found = RawRows(ids, numbers, attributes, groups=groups, excluded=count - len(ids), sides=sides, labels=names)
     if THIRD not in labels:
         return found
-    return _with_third(found, labels[THIRD], shared_mark(list(readers.values())) or mark)
+    if mark == "auto":
+        mark = {".": "point", ",": "comma"}.get(table.likely_mark or shared_mark(list(readers.values())) or "", mark)
+    return _with_third(found, labels[THIRD], mark)
 
 
 def _with_third(rows: RawRows, labels: list[str], mark: str) -> RawRows:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,8 +10,8 @@ import numpy as np
 from qgis.core import QgsFields, QgsWkbTypes
 
 from ..core.data.grid import Box
-from ..core.data.outputs import ESTIMATE, STD_DEV
-from ..core.data.samples import Places
+from ..core.data.outputs import ESTIMATE, STD_DEV, Output
+from ..core.data.samples import Places, Prediction
 from ..core.data.third_axis import ThirdAxis
 from ..core.formats.numbers import is_missing
 from ..core.support.errors import InputError
@@ -122,16 +122,20 @@ class Targets:
         if covariates is None:
             covariates = covariates_at(output.dataset.covariates, xy, plane.crs, plane)
         prediction = predict_places(surface, Places(self.xy, covariates, cells), monitor)
+        features = self.with_prediction(prediction, surface.method.outputs, monitor)
+        warn_of_voids(output.dataset.covariates, monitor)
+        return features
+
+    def with_prediction(self, prediction: Prediction, outputs: Sequence[Output], monitor: Monitor) -> Features:
         prediction.notes[tr("{count} targets have no estimate, and get NULL.")] = int(
             np.isnan(prediction.estimate).sum()
         )
         monitor.warn_counts(prediction.notes)
-        warn_of_voids(output.dataset.covariates, monitor)
         columns = {each.name: prediction[each] for each in (ESTIMATE, STD_DEV)}  # every method's table has these
-        for each in surface.method.outputs:
+        for each in outputs:
             names = [f"{each.name}_{band}" for band in each.bands] or [each.name]
-            columns.update(zip(names, prediction[each].reshape(len(xy), len(names)).T))
-        return self.features(columns, np.arange(len(xy)))
+            columns.update(zip(names, prediction[each].reshape(len(self.xy), len(names)).T))
+        return self.features(columns, np.arange(len(self.xy)))
 
     def features(self, columns: Mapping[str, Any], rows: np.ndarray) -> Features:
         """These of the points, with their own fields and a value from each column."""
