@@ -105,7 +105,9 @@ class Presentation:
         self.style(layer)
         node = project.layerTreeRoot().findLayer(layer.id())
         if node is not None and _renderer(layer) in ("singlebandpseudocolor", "paletted"):
-            QgsMapLayerLegendUtils.setLegendNodeUserLabel(node, 0, self.title)  # in place of "Band 1 (Gray)"
+            # In place of "Band 1 (Gray)". Where styles switch between bands, QGIS's own label names the one shown.
+            label = self.title if len(layer.styleManager().styles()) < 2 else ""
+            QgsMapLayerLegendUtils.setLegendNodeUserLabel(node, 0, label)
             layer.legend().itemsChanged.emit()
         layer.triggerRepaint()
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from html import escape
 from typing import Callable
 
 import numpy as np
@@ -19,9 +21,13 @@ from qgis.PyQt.QtXml import QDomDocument
 from ..core.support.errors import VariogridError
 from ..reports.colours import DIVERGING, colour_scale, roundest, tidy
 
+_NAMED = "map-layer-style-manager"  # as in a project file
 
-def raster_style(cells: np.ndarray, ramp: tuple[str, ...], limits: tuple[float, float] | None = None) -> str:
-    """QML, which needs no layer and so can be made on any thread."""
+
+def raster_style(
+    cells: np.ndarray, ramp: tuple[str, ...], limits: tuple[float, float] | None = None, band: int = 1, beside: str = ""
+) -> str:
+    """QML, which needs no layer and so can be made on any thread. `beside` has any further elements."""
     scale = colour_scale(cells, ramp, limits)
     low, high = scale.levels[0], scale.levels[-1]
     # A bar is labelled at its ends alone, which describes only a linear scale. Any other lists its levels.
@@ -35,8 +41,8 @@ def raster_style(cells: np.ndarray, ramp: tuple[str, ...], limits: tuple[float, 
     gradient = "".join(f'<Option type="QString" name="{name}" value="{value}"/>' for name, value in options.items())
     digits = int(np.clip(3 - np.floor(np.log10(high - low)), 0, 15))
     return f"""<!DOCTYPE qgis>
-<qgis version="3.22.0"><pipe>
-<rasterrenderer type="singlebandpseudocolor" band="1" opacity="1"
+<qgis version="3.22.0">{beside}<pipe>
+<rasterrenderer type="singlebandpseudocolor" band="{band}" opacity="1"
   classificationMin="{low!r}" classificationMax="{high!r}">
 <rastershader>
 <colorrampshader colorRampType="INTERPOLATED" clip="0" minimumValue="{low!r}" maximumValue="{high!r}"
@@ -48,6 +54,18 @@ def raster_style(cells: np.ndarray, ramp: tuple[str, ...], limits: tuple[float, 
 </colorrampshader></rastershader></rasterrenderer>
 </pipe></qgis>
 """
+
+
+def with_named_styles(styles: Mapping[str, str]) -> str:
+    """The first QML. It carries the others, which `apply_style` puts in the layer's menu of styles."""
+    (current, first), *others = styles.items()
+    if not others:
+        return first
+    entries = "".join(
+        f'<map-layer-style name="{escape(name)}">{style.removeprefix("<!DOCTYPE qgis>")}</map-layer-style>'
+        for name, style in [(current, ""), *others]
+    )
+    return first.replace("</qgis>", f'<{_NAMED} current="{escape(current)}">{entries}</{_NAMED}></qgis>')
 
 
 def _channels(colour: str) -> str:
@@ -76,6 +94,8 @@ def apply_style(layer: QgsMapLayer, style: str) -> None:
     applied, problem = layer.importNamedStyle(document)
     if not applied:
         raise VariogridError(problem)
+    if not (named := document.documentElement().firstChildElement(_NAMED)).isNull():
+        layer.styleManager().readXml(named)
 
 
 def style_by_error(layer: QgsVectorLayer, field: str, typical: float) -> None:

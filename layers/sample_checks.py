@@ -122,7 +122,8 @@ def warn_of_series(samples: Samples, merged: int, attributes: Attributes, value_
             found.append((not is_named, name))
     if found:
         message = tr(
-            "The samples that were merged differ in “{name}”, so the map mixes its values. To map one at a time, "
-            "leave the others out with EXCLUDE."
+            "The samples that were merged differ in “{name}”, so the map mixes its values. Give it to series as "
+            "GROUP_FIELD for a map of each, or to kriging3d as THIRD_FIELD. To map one alone, leave the others out "
+            "with EXCLUDE."
         )
         monitor.warn(message.format(name=min(found, key=lambda each: each[0])[1]))
