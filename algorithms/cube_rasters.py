@@ -23,13 +23,15 @@ from ..core.third.kriging import Cube
 from ..layers.cube_axis import axis_metadata
 from ..layers.output_grid import OutputGrid
 from ..layers.rasters import Preview
+from ..layers.series_data import Groups
 from .outputs import Outputs
 from .parameters import Parameters
 from .raster_outputs import RasterOutputs
+from .series_style import series_style
 
 _CELLS_IN_A_BLOCK = 2**17
 _TILE_SIZES = 256, 128, 64  # the more levels, the narrower the block: near cells share their systems
-_CELLS_FOR_COLOURS = 200_000
+_CELLS_FOR_COLOURS = 100_000  # drawn from all bands
 _SLICES = 6  # in a report
 
 
@@ -37,18 +39,6 @@ class _Block(NamedTuple):
     tile: Tile
     bands: slice
     prediction: Prediction  # [cell, band]
-
-
-class _AllBands(Preview):
-    """Cells drawn at random from every band, for one colour scale."""
-
-    def __init__(self, total: int) -> None:
-        self._share, self._generator = min(_CELLS_FOR_COLOURS / total, 1), np.random.default_rng(0)
-        self.cells = np.empty(0)
-
-    def add(self, tile: Tile, values: np.ndarray) -> None:
-        known = values[np.isfinite(values)]
-        self.cells = np.append(self.cells, self._generator.choice(known, math.ceil(self._share * len(known)), False))
 
 
 class CubeRasters:
@@ -70,7 +60,6 @@ class CubeRasters:
         shown = np.linspace(0, len(levels) - 1, _SLICES + 2)[1:-1] if len(levels) > _SLICES else range(len(levels))
         bands = [round(band) for band in shown] if outputs.wants("REPORT") else []
         self._slices = {each: {band: Preview(grid) for band in bands} for each in self._offered}
-        self._colours = {each: _AllBands(grid.rows * grid.columns * len(levels)) for each in self._offered}
 
     @property
     def slices(self) -> dict[Output, list[tuple[str, np.ndarray]]]:
@@ -83,21 +72,33 @@ class CubeRasters:
     def write(self, cube: Cube, coverage: Coverage | None, monitor: Monitor) -> None:
         notes: Counter[str] = Counter()
         done, total = 0, self._output.grid.rows * self._output.grid.columns * len(self._levels)
+        generator, share = np.random.default_rng(0), min(_CELLS_FOR_COLOURS / total, 1)
+        picked: dict[Output, list[np.ndarray]] = {each: [] for each in self._offered[: 1 + self._with_error]}
         jobs = ((cube, coverage, *job) for job in self._jobs())
         with closing(run_in_order(self._predicted, jobs)) as blocks:
             for tile, bands, prediction in blocks:
                 notes.update(prediction.notes)
-                for each in self._offered[: 1 + self._with_error]:
+                for each, some in picked.items():
                     values = prediction[each]
                     self._rasters.write(each, tile, values, bands.start)
-                    self._colours[each].add(tile, values)
+                    known = values[np.isfinite(values)]
+                    some.append(generator.choice(known, math.ceil(share * len(known)), replace=False))
                     for band in self._slices[each].keys() & range(bands.start, bands.stop):
                         self._slices[each][band].add(tile, values[:, band - bands.start])
                 done += prediction.estimate.size
                 monitor.progress(done / total)
         monitor.warn_counts(notes + self._output.notes)
         metadata = {"VARIOGRID_MODEL": cube.model_text, **axis_metadata(self._axis, self._levels)}
-        self._rasters.finish(self._colours, lambda _: metadata, monitor)
+        styles = {each: self._style(each, np.concatenate(picked[each])) for each in self._rasters.wanted}
+        self._rasters.finish({}, lambda _: metadata, monitor, styles)
+
+    def _style(self, raster: Output, cells: np.ndarray) -> str:
+        """That of a series with one field. The temporal controller takes only rising dates."""
+        levels, axis = np.array(self._levels), self._axis
+        kind = "number" if axis.kind == "number" else axis.kind if (np.diff(levels) > 0).all() else "text"
+        groups = Groups(axis.name, kind, list(map(axis.text, levels)), levels, np.arange(len(levels)))
+        filled = np.ones((1, len(levels)), bool)
+        return series_style({self._output.dataset.value_name: cells}, groups, raster.quantity, filled)
 
     def _jobs(self) -> Iterator[tuple[Tile, Places, slice]]:
         for tile in self._output.grid.tiles(self._size):

@@ -86,6 +86,7 @@ class CleanSamples:
     plane: Plane
     read: int
     attributes: Attributes
+    labels: Sequence[str] = ()  # of the samples' groups, by their numbers
     axis: ThirdAxis | None = None
 
 
@@ -141,7 +142,7 @@ def read_clean_samples(
     else:
         samples = keeping(samples, placed, tr("Skipped {count:,} samples that cannot be projected."), monitor)
     axis = ThirdAxis(fields.get(THIRD), rows.third_kind) if request.has_third else None
-    return CleanSamples(source.name, value_name, samples, plane, read, rows.attributes, axis)
+    return CleanSamples(source.name, value_name, samples, plane, read, rows.attributes, rows.labels, axis)
 
 
 def keeping(samples: Samples, keep: np.ndarray, message: str, monitor: Monitor) -> Samples:

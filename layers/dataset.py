@@ -76,6 +76,14 @@ class Inputs:
             raise InputError(message.format(wish=wish, names=quoted(self.request.covariate_fields)))
 
     def read(self, monitor: Monitor) -> Dataset:
+        clean = read_clean_samples(self.source, self.request, self.context, monitor)
+        lines = self.lines_near(clean.plane, Box.around(clean.samples.xy), monitor)
+        samples = self.merged(clean, lines, monitor)
+        rest = clean.read, len(clean.samples), clean.attributes, self.request.covariate_fields, clean.axis
+        return Dataset(clean.name, clean.value_name, samples, lines, clean.plane, self.covariates, *rest)
+
+    def lines_near(self, plane: Plane, box: Box, monitor: Monitor) -> Lines:
+        """`box` is the samples'. It also checks the covariates."""
         names = self.request.covariate_fields
         if names and self.covariates and len(names) != len(self.covariates):
             message = tr(
@@ -84,8 +92,6 @@ class Inputs:
             raise InputError(message.format(fields=len(names), rasters=len(self.covariates)))
         if self.breaklines is not None:
             self.require_covariate_rasters("BREAKLINES")
-        clean = read_clean_samples(self.source, self.request, self.context, monitor)
-        plane, box = clean.plane, Box.around(clean.samples.xy)
         faults = [] if self.faults is None else read_faults(self.faults, plane, box, monitor)
         breaklines = []
         if self.breaklines is not None:
@@ -96,12 +102,7 @@ class Inputs:
             cell = min(covariate.check(plane, box, monitor) for covariate in self.covariates)
             breaklines = self._with_covariates(breaklines, cell, plane, monitor)
         centreline = [] if self.centreline is None else read_centreline(self.centreline, plane, box, monitor)
-        lines = Lines(faults, breaklines, self.snap, plane.name_place, centreline)
-        samples = self.merged(clean, lines, monitor)
-        counts = clean.read, len(clean.samples)
-        return Dataset(
-            clean.name, clean.value_name, samples, lines, plane, self.covariates, *counts, clean.attributes, names, clean.axis
-        )
+        return Lines(faults, breaklines, self.snap, plane.name_place, centreline)
 
     def merged(self, clean: CleanSamples, lines: Lines, monitor: Monitor) -> Samples:
         """Merged, and with covariates."""

@@ -102,7 +102,7 @@ def wkt_of(crs: Crs) -> str:
     return str(crs.toWkt(Crs.WktVariant.WKT_PREFERRED_GDAL)) if crs.isValid() else ""
 
 
-class _Tally:
+class Tally:
     """A band's statistics, gathered tile by tile."""
 
     def __init__(self) -> None:
@@ -149,7 +149,7 @@ class RasterWriter:
             self._bands = [band._replace(palette=()) for band in self._bands]
         self.has_mask = self._nodata is None and not self._bands[-1].is_alpha
         self._dataset: Any = None
-        self._tallies, self._moved = [_Tally() for _ in self._bands], 0
+        self._tallies, self._moved = [Tally() for _ in self._bands], 0
         self._spans = np.tile([math.inf, -math.inf], (len(self._tallies), 1))  # of each band, before rounding
 
     def __enter__(self) -> RasterWriter:

@@ -95,7 +95,7 @@ def read_raw_rows(
     monitor: Monitor,
     group: str = GROUP,
 ) -> RawRows:
-    """The fields of the parameters `group`, CENSORED_FIELD and THIRD_FIELD are read as text, and the others as numbers."""
+    """The fields of `group`, CENSORED_FIELD and THIRD_FIELD are read as text, and the others as numbers."""
     is_whole = source.file is not None and source.file.is_whole
     if table is not None:
         try:

@@ -74,7 +74,9 @@ def add_variograms(page: Page, cube: Cube, axis: ThirdAxis, look: Look) -> None:
     )
     page.picture(Picture(partial(_draw_variograms, cube.variograms(), axis, look), WIDE), tr("Variogram"))
     page.code(cube.model_text)
-    remarks = [tr("To use this model, paste it into MODEL. third is the range along {name}.").format(name=axis.lag_label)]
+    remarks = [
+        tr("To use this model, paste it into MODEL. third is the range along {name}.").format(name=axis.lag_label)
+    ]
     if not cube.scale.is_identity:
         remarks.append(tr("It is that of the transformed values ({name}).").format(name=cube.scale.transform.transform))
     page.bullets(remarks)
