@@ -7,22 +7,23 @@ than its values cost.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Callable, NamedTuple
 
 import numpy as np
 
-from ..covariance.model import FREE, Model, Structure
+from ..covariance.model import FREE, MOST_RATIO, Model, Structure
 from ..support.errors import InputError
 from ..support.libraries import optimize
 from ..support.monitor import Monitor, checkpoint
 from ..support.number_text import rounded
 from ..support.threads import parallel_map
 from ..support.translation import tr
-from .covariance import gamma
+from .covariance import Covariance, gamma
 from .free_values import FreeValues
 from .lags import lags_of
-from .likelihood import INVALID, Likelihood
+from .likelihood import INVALID, Likelihood, common_factor
 from .spacing import Spacing
 from .system import Data, SpaceDrift
 
@@ -43,7 +44,8 @@ class _Fit(NamedTuple):
 
     @property
     def score(self) -> float:
-        return self.loss + _COST_OF_A_VALUE * sum(map(len, self.vectors))
+        strong = sum(math.log(structure.ratio) ** 2 for structure in self.model.structures)
+        return self.loss + _COST_OF_A_VALUE * sum(map(len, self.vectors)) + strong
 
 
 class Fitter:
@@ -58,8 +60,10 @@ class Fitter:
             raise InputError(message.format(count=len(self._data.values)))
         ranking = self._spacing.ranking(Model(()), _FIRST_STEPS_IN_A_GAP)
         objective: Objective
+        given = self._data, self._regions, self._drift, ranking
+        is_unscaled = not self._data.noise.any() and not (template and any(s.sill > 0 for s in template.structures))
         if method == "likelihood":
-            objective = Likelihood(self._data, self._regions, self._drift, ranking, self._spacing.sides)
+            objective = Likelihood(*given, self._spacing.sides, is_unscaled)
             unit = max(objective.freedom, 1.0) / 20
         else:
             objective, unit = self._on_lags(template, method), 10.0
@@ -67,7 +71,11 @@ class Fitter:
         best = best or self._from_scratch(objective, unit, template.structures if template else ())
         if best.loss >= INVALID:
             raise InputError(tr("The MODEL cannot be fitted to these samples. Add a nugget, or leave it empty."))
-        return best.model.tidied(template or Model(best.templates))
+        model = best.model
+        if method == "likelihood" and is_unscaled:
+            factor = common_factor(*given, Covariance(model, self._spacing.sides))
+            model = Model(tuple(structure.but(sill=structure.sill * factor) for structure in model.structures))
+        return model.tidied(template or Model(best.templates))
 
     def _free(self, template: Structure) -> FreeValues:
         return FreeValues(template, self._spacing, self._variance)
@@ -128,7 +136,10 @@ class Fitter:
             templates[index] = templates[index].but(ratio=FREE, angle=FREE)
             vectors[index] = np.insert(vectors[index], 1, [0.0, 0.0])
             tried = self._minimised(objective, unit, tuple(templates), [vectors])
-            best = min(best, tried, key=lambda fit: fit.score)
+            stretched = tried.model.structures[index]
+            # A range that is shorter than the gap between holes tells only of the way that they slant.
+            if stretched.ratio < MOST_RATIO and stretched.range / stretched.ratio > spacing.plane:
+                best = min(best, tried, key=lambda fit: fit.score)
         return best
 
     def _on_lags(self, template: Model | None, weighting: str) -> Objective:

@@ -17,6 +17,7 @@ from ..data.samples import Prediction, Samples
 from ..data.scale import Scale
 from ..data.transforms import OUTSIDE_DOMAIN, Transform, Values
 from ..geometry.declustering import declustering_weights
+from ..geometry.ordering import compact_groups
 from ..lines.lines import Lines
 from ..support.arguments import as_numbers, require_finite, require_monitor, require_type
 from ..support.errors import InputError
@@ -26,6 +27,7 @@ from ..support.settings import Settings, choice, group, integer, text
 from ..support.threads import run_in_order
 from ..support.translation import tr
 from ..surfaces import notes
+from ..surfaces.gridding import gather
 from ..validation.forecasts import Forecasts
 from ..validation.scores import Validation
 from ..variography.least_squares import WEIGHTINGS
@@ -43,6 +45,7 @@ _ALL_UP_TO = 600  # samples, which the automatic search takes whole
 _MOST_IN_ONE_SYSTEM = 10_000
 _MOST_IN_A_WINDOW = 500
 _STEPS_IN_A_GAP = 0.3, 8.0  # so that the automatic search spans several holes and several levels, whatever the model
+_PLACES_AT_ONCE = 131_072
 _UNSOLVED = tr("{count} places are nodata: their systems cannot be solved. Add a nugget to MODEL.")
 _SHUT_OFF = tr("{count} places are nodata: closed faults shut them off from every sample.")
 
@@ -226,8 +229,7 @@ class Cube:
             third: one value for each place, or one for all.
             with_error: also gives the variance.
         """
-        xy = as_numbers("xy", xy, (None, 2))
-        third = as_numbers("third", np.full(len(xy), third) if np.ndim(third) == 0 else third, (len(xy),))
+        xy, third = _places(xy, third)
         rows, points, regions, at = self._ground.located(xy, third)
         raw, needs_variance = Prediction.empty(len(xy), True), with_error or not self.scale.is_identity
         for some in split_by(regions):
@@ -239,6 +241,19 @@ class Cube:
         result = self._finished(*self._analysed(raw), raw.notes)
         result.variance = result.variance if with_error else None
         return result
+
+    def predict_many(self, xy: Any, third: Any, with_error: bool = True, monitor: Monitor | None = None) -> Prediction:
+        """As `predict`, in compact batches on all cores. The `monitor` gets the progress, and can cancel."""
+        require_monitor(monitor)
+        monitor, (xy, third) = monitor or Monitor(), _places(xy, third)
+        with cancelled_by(monitor.is_cancelled):
+            order, parts = compact_groups(np.nan_to_num(xy, posinf=0, neginf=0), _PLACES_AT_ONCE)
+            return gather(
+                Prediction.empty(len(xy), with_error),
+                [order[part] for part in parts],
+                lambda rows: self.predict(xy[rows], third[rows], with_error),
+                monitor,
+            )
 
     def _analysed(self, raw: Prediction) -> tuple[np.ndarray, np.ndarray]:
         return raw.estimate + self._level, np.asarray(raw.variance) * bool(self.model.total_sill)
@@ -296,15 +311,20 @@ class Cube:
             samples.values,
             result.estimate,
             result.std_dev,
-            fold,
+            fold + 1,
             caveats=tuple(caveat for caveat, applies in caveats.items() if applies),
-            scheme=tr("leaving out one sample at a time") if groups is None else tr("leaving out whole groups"),
+            scheme="leave_one_out" if groups is None else "groups",
             forecasts=forecasts,
         )
 
     def variograms(self) -> Variograms:
         """The `lags`, and the `model` at each `distance`, in the `plane` and along the `axis`, as analysed."""
         return variograms_of(without_trend(self._data, self._drift), self._regions, self._spacing, self.model)
+
+
+def _places(xy: Any, third: Any) -> tuple[np.ndarray, np.ndarray]:
+    xy = as_numbers("xy", xy, (None, 2))
+    return xy, as_numbers("third", np.full(len(xy), third) if np.ndim(third) == 0 else third, (len(xy),))
 
 
 def _template(model: str | None) -> Model | None:

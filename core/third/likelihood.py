@@ -3,12 +3,15 @@
     −2 ln L = Σ ln|C| + ln|FᵀC⁻¹F| + zᵀQz,    and its slope is Σ tr((Q − Qz·zᵀQ)·∂C)
 
 The groups are chosen as the search chooses its samples, so the model is fitted at the distances at which it is used.
-A small set is one group, which is exact.
+A small set is one group, which is exact. If all sills are free, each group may have a scale of its own, so that a few
+rich holes or stormy days do not decide the shape: zᵀQz becomes (n + ν)·ln(1 + zᵀQz/ν), as in Student's t for n values.
+`common_factor` then finds the one scale that suits all.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Union
 
 import numpy as np
 
@@ -17,22 +20,25 @@ from ..solver.cholesky import invert_lower
 from ..support.libraries import linalg
 from ..support.monitor import checkpoint
 from ..support.ragged import split_by
-from .covariance import AXES, Part
+from .covariance import AXES, Covariance, Part
 from .free_values import FreeValues
 from .neighbours import Neighbours
-from .system import Data, SpaceDrift
+from .system import Data, SpaceDrift, System
 
 INVALID = 1e12
 _EXACT_UP_TO = 300
-_IN_A_GROUP, _MOST_GROUPS = 64, 64
+_IN_A_GROUP, _MOST_GROUPS = 160, 24
+_GROUPS_FOR_THE_SCALE = 300
 _STEP = 1e-5
 _RIDGE = 1e-9
+_TAILS = 4.0  # the degrees of freedom of Student's t
+_Entries = tuple[Union[np.ndarray, float], float]
 
 
-def _groups(scaled: np.ndarray, regions: np.ndarray) -> list[np.ndarray]:
+def _groups(scaled: np.ndarray, regions: np.ndarray, most: int) -> list[np.ndarray]:
     if len(scaled) <= _EXACT_UP_TO:
         return split_by(regions)
-    count = min(_MOST_GROUPS, 2 * len(scaled) // _IN_A_GROUP)
+    count = min(most, 2 * len(scaled) // _IN_A_GROUP)
     centres, groups = np.random.default_rng(0).permutation(len(scaled))[:count], []
     for region in np.unique(regions[centres]):
         rows = np.flatnonzero(regions == region)
@@ -54,9 +60,10 @@ class _Stack:
         bases = [linalg.orth(drift.terms(own, own), 1e-6) for own in points]
         self._basis = np.array([np.pad(basis, ((0, 0), (0, drift.size - basis.shape[1]))) for basis in bases])
         self._unused = np.eye(drift.size) * ~self._basis.any(1)[:, None]
-        self.freedom = members.size - sum(basis.shape[1] for basis in bases)
+        self._freedoms = size - np.array([basis.shape[1] for basis in bases])
+        self.freedom = int(self._freedoms.sum())
 
-    def _entries(self, structure: Structure) -> tuple[np.ndarray | float, float]:
+    def _entries(self, structure: Structure) -> _Entries:
         """Below the diagonal, and on it."""
         if structure.is_nugget_effect:
             return 0.0, structure.sill
@@ -68,9 +75,9 @@ class _Stack:
         lifted = None if self._lifted is None else self._lifted * (structure.ratio / structure.range**2)
         return part.of_squared(squared, lifted), part.at_zero * (1 + _RIDGE)
 
-    def deviance(self, values: Sequence[FreeValues], vectors: Sequence[np.ndarray]) -> tuple[float, np.ndarray]:
+    def _solved(self, entries: Sequence[_Entries]) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
+        """The logs of the determinants, and each group's Q, Qz and zᵀQz."""
         checkpoint()
-        entries = [self._entries(free.structure(vector)) for free, vector in zip(values, vectors)]
         count, size = self._values.shape
         matrix, diagonal = np.zeros((count, size, size)), np.arange(size)
         matrix[:, self._i, self._j] = sum(below for below, _ in entries)
@@ -83,9 +90,20 @@ class _Stack:
         gram = self._basis.transpose(0, 2, 1) @ pulled + self._unused
         precision -= pulled @ np.linalg.solve(gram, pulled.transpose(0, 2, 1))
         duals = precision @ self._values[..., None]
-        deviance = logs + np.linalg.slogdet(gram)[1].sum() + np.vdot(duals, self._values)
-        precision -= duals * duals.transpose(0, 2, 1)
-        weights, trace = 2 * precision[:, self._i, self._j], precision[:, diagonal, diagonal].sum()
+        return logs + np.linalg.slogdet(gram)[1].sum(), precision, duals, (duals[..., 0] * self._values).sum(1)
+
+    def deviance(
+        self, values: Sequence[FreeValues], vectors: Sequence[np.ndarray], is_robust: bool
+    ) -> tuple[float, np.ndarray]:
+        entries = [self._entries(free.structure(vector)) for free, vector in zip(values, vectors)]
+        logs, precision, duals, squares = self._solved(entries)
+        trust = np.ones(len(squares))
+        if is_robust:
+            trust = (self._freedoms + _TAILS) / (squares + _TAILS)
+            squares = (self._freedoms + _TAILS) * np.log1p(squares / _TAILS)
+        deviance = logs + squares.sum()
+        precision -= trust[:, None, None] * duals * duals.transpose(0, 2, 1)
+        weights, trace = 2 * precision[:, self._i, self._j], np.einsum("gii", precision).sum()
 
         def weighed(below: np.ndarray | float, own: float) -> float:
             return float(trace * own + (np.einsum("gp,gp", weights, below) if np.ndim(below) else 0))
@@ -99,8 +117,11 @@ class _Stack:
 
 
 class Likelihood:
-    def __init__(self, data: Data, regions: np.ndarray, drift: SpaceDrift, ranking: Part, sides: np.ndarray) -> None:
-        groups = _groups(ranking.scaled(data.points[:, :AXES]), regions)
+    def __init__(
+        self, data: Data, regions: np.ndarray, drift: SpaceDrift, ranking: Part, sides: np.ndarray, is_robust: bool
+    ) -> None:
+        groups = _groups(ranking.scaled(data.points[:, :AXES]), regions, _MOST_GROUPS)
+        self._is_robust = is_robust and len(groups) > 1
         alike = split_by(np.array([len(group) for group in groups]))
         self._stacks = [_Stack(data, np.array([groups[index] for index in each]), drift, sides) for each in alike]
         used = np.concatenate(groups)
@@ -110,7 +131,14 @@ class Likelihood:
     def __call__(self, values: Sequence[FreeValues], vectors: Sequence[np.ndarray]) -> tuple[float, np.ndarray]:
         """The deviance and its slope."""
         try:
-            deviances, slopes = zip(*(stack.deviance(values, vectors) for stack in self._stacks))
+            deviances, slopes = zip(*(stack.deviance(values, vectors, self._is_robust) for stack in self._stacks))
         except np.linalg.LinAlgError:
             return INVALID, np.zeros(sum(map(len, vectors)))
         return self._weight * sum(deviances), self._weight * np.sum(slopes, 0)
+
+
+def common_factor(data: Data, regions: np.ndarray, drift: SpaceDrift, ranking: Part, covariance: Covariance) -> float:
+    """The likeliest multiple of a model. It takes many more groups, since heavy tails decide it."""
+    groups = _groups(ranking.scaled(data.points[:, :AXES]), regions, _GROUPS_FOR_THE_SCALE)
+    squares, freedom = np.sum([System(data.take(rows), covariance, drift).misfit() for rows in groups], 0)
+    return float(squares / freedom) if squares > 0 and freedom else 1.0

@@ -99,6 +99,12 @@ class System:
         residual = list(self._drift.terms(points, own).T - products[:-1])
         return corrected(self._drift, self._gram, residual, products[-1], covariance.at_place - explained)
 
+    def misfit(self) -> tuple[float, int]:
+        """zᵀQz, and its degrees of freedom."""
+        checkpoint()
+        basis, values = linalg.orth(self._whitened[:, :-1], 1e-6), self._whitened[:, -1]
+        return float(np.sum((values - basis @ (values @ basis)) ** 2)), len(values) - basis.shape[1]
+
     def leave_out(self, rows: np.ndarray, groups: np.ndarray) -> Prediction:
         """Estimates the samples `rows`, each without all of its group. The variances are those of the measurements."""
         basis = linalg.orth(self._whitened[:, :-1], 1e-6)
