@@ -37,6 +37,7 @@ from .parameters import Parameters
 from .validation_group import write_validation
 
 _RASTERS = ESTIMATE.parameter, STD_DEV.parameter
+_USUAL_CELLS, _FEWEST_IN_A_LEVEL = 1_000_000, 10_000  # of an automatic grid
 
 
 @dataclass(frozen=True)
@@ -95,9 +96,11 @@ class Kriging3DAlgorithm(Algorithm):
         span = _described(axis, third, monitor)
         if samples.groups is not None and not np.ptp(samples.groups):
             raise InputError(tr("GROUP_FIELD has only one value, so leaving it out leaves no samples."))
-        draws_grid, output = outputs.wants(*_RASTERS, "REPORT"), read_grid(parameters, dataset)
+        draws_grid = outputs.wants(*_RASTERS, "REPORT")
         told = monitor if draws_grid else quiet()
-        size, levels = output.describe(told), _read_levels(parameters, outputs, axis, third, told)
+        levels = _read_levels(parameters, outputs, axis, third, told)
+        output = read_grid(parameters, dataset, usual_cells=max(_USUAL_CELLS / len(levels), _FEWEST_IN_A_LEVEL))
+        size = output.describe(told)
         numbers, domain, targets = inputs.request.reading.numbers, output.domain(), None
         if source is not None and outputs.wants("PREDICTIONS"):
             targets = Targets.read(source, dataset, monitor, numbers.decimal_mark)

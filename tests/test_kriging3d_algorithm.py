@@ -147,6 +147,12 @@ def test_a_layer_and_fields_are_enough(run, given):
     assert all(text in report for text in ("<h2>Slices", "<h2>Validation", found["FITTED_MODEL"]))
 
 
+def test_the_automatic_grid_is_coarser_for_more_levels(run, given):
+    automatic = given | {"CELL_SIZE": None, "MAX_DISTANCE": 2}
+    cells = bands(run("kriging3d", **automatic, LEVELS="0 to 10 by 0.2", OUTPUT="@o.tif")["OUTPUT"])[0]
+    assert 500_000 <= cells.size <= 2_000_000
+
+
 def test_memory_does_not_grow_with_the_bands(run, given):
     def peak(count):
         tracemalloc.start()
