@@ -11,6 +11,7 @@ import numpy as np
 
 from ..core.data.outputs import Output
 from ..core.data.third_axis import ThirdAxis
+from ..core.geometry.ordering import one_per_square
 from ..core.support.translation import tr
 from ..core.third.kriging import Cube
 from ..core.third.lags import Variograms
@@ -21,10 +22,12 @@ from .map_figures import draw_cells, draw_key, draw_overlay, map_axes
 from .page import Page
 
 Slices = Sequence[tuple[str, np.ndarray]]  # each one's name and cells
+_DOTS_ACROSS = 100
 
 
 def _draw_slices(output: Output, slices: Slices, view: MapView, shape: tuple[int, int], figure: Any) -> None:
-    colours, sites = SHOWN[output.quantity][0], np.unique(view.samples, axis=0)
+    colours, sites = SHOWN[output.quantity][0], view.samples[np.isfinite(view.samples[:, 0])]
+    sites = sites[one_per_square(sites, max(view.box.width, view.box.height) / _DOTS_ACROSS)]  # holes slant
     scale, panels = colour_scale(np.array([cells for _, cells in slices]), colours), []
     for index, (name, cells) in enumerate(slices, 1):
         panels.append(axes := map_axes(figure, view.look, *shape, index, title=name))
@@ -69,7 +72,8 @@ def add_variograms(page: Page, cube: Cube, axis: ThirdAxis, look: Look) -> None:
     page.paragraph(
         tr(
             "On the left are the pairs of samples at about the same level, and on the right those at about the same "
-            "place, as down one hole or at one station. Larger dots have more pairs."
+            "place, as down one hole or at one station. Larger dots have more pairs. A model fitted by likelihood "
+            "follows the samples themselves, and need not pass through these lags."
         )
     )
     page.picture(Picture(partial(_draw_variograms, cube.variograms(), axis, look), WIDE), tr("Variogram"))
