@@ -105,8 +105,9 @@ class Presentation:
         self.style(layer)
         node = project.layerTreeRoot().findLayer(layer.id())
         if node is not None and _renderer(layer) in ("singlebandpseudocolor", "paletted"):
-            # In place of "Band 1 (Gray)". Where styles switch between bands, QGIS's own label names the one shown.
-            label = self.title if len(layer.styleManager().styles()) < 2 else ""
+            # In place of "Band 1 (Gray)". Where the user chooses a band, QGIS's own label names the one shown.
+            is_timed = layer.temporalProperties().isActive() and len(layer.styleManager().styles()) == 1
+            label = self.title if layer.bandCount() == 1 or is_timed else ""
             QgsMapLayerLegendUtils.setLegendNodeUserLabel(node, 0, label)
             layer.legend().itemsChanged.emit()
         layer.triggerRepaint()
@@ -179,6 +180,8 @@ class _Arrival(QgsProcessingLayerPostProcessorInterface):
         show_legend(project, layer, not self._shown.is_secondary if is_new else node.isExpanded())
         if is_new and self._shown.is_secondary:
             node.setItemVisibilityChecked(False)
+        if is_new and isinstance(layer, QgsRasterLayer) and layer.temporalProperties().isActive():
+            layer.dataSourceChanged.emit()  # it got its dates after it was added, so the controller must look again
 
     def _earlier_maps(self, root: QgsLayerTreeGroup, layer_id: str) -> set[str]:
         """Those of ours in the same group that would hide it: QGIS 3.22 adds to the foot of the group for results."""

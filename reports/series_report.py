@@ -42,7 +42,7 @@ def _draw_maps(maps: Mapping[str, np.ndarray], box: Box, field: str, quantity: Q
         sheet[top : top + rows, left : left + columns] = cells
         axes.text(left * width, -top * height, literal(name[:24]), fontsize=8.5, va="bottom")
     whole = Box(0, sheet.shape[1] * width, -sheet.shape[0] * height, 0)
-    draw_surface(axes, sheet, whole, Look(), field, *SHOWN[quantity])
+    draw_surface(axes, sheet, whole, Look(), field, *SHOWN[quantity], shaded=False)
     axes.set_aspect("equal")
     axes.set_axis_off()
 
@@ -59,7 +59,7 @@ def _draw_course(story: FieldStory, group_field: str, figure: Any) -> None:
     ticks = steps[:: math.ceil(len(steps) / _MOST_TICKS)]
     axes.set_xticks(ticks)
     axes.set_xticklabels([literal(story.rows[tick]["group"][:24]) for tick in ticks], rotation=20, ha="right")
-    Look().legend(axes)
+    Look().legend(axes, loc="lower right", bbox_to_anchor=(1, 1), ncol=2)
 
 
 def add_series(page: Page, stories: Sequence[FieldStory], group_field: str, box: Box, quantity: Quantity) -> None:
