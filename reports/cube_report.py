@@ -31,7 +31,7 @@ def _draw_slices(output: Output, slices: Slices, view: MapView, shape: tuple[int
     scale, panels = colour_scale(np.array([cells for _, cells in slices]), colours), []
     for index, (name, cells) in enumerate(slices, 1):
         panels.append(axes := map_axes(figure, view.look, *shape, index, title=name))
-        draw_cells(axes, cells, view.box, scale)
+        draw_cells(axes, cells, view.box, scale, shaded=False)  # each would be lit for its own relief
         draw_overlay(axes, sites, view.lines, dot_scale=0.6)
         axes.locator_params(nbins=3)
         axes.label_outer()

@@ -9,8 +9,10 @@ import numpy as np
 import pytest
 from harness import UTM, column, rows, wkt
 from osgeo import gdal
-from qgis.core import QgsProcessingException
+from qgis.core import QgsDateTimeRange, QgsProcessingException, QgsRasterLayer
+from qgis.PyQt.QtCore import QDateTime, Qt
 
+from variogrid.algorithms.styles import apply_style
 from variogrid.core.data.third_axis import ThirdAxis
 from variogrid.core.support.errors import InputError
 from variogrid.core.support.threads import at_most_threads
@@ -76,6 +78,21 @@ def test_a_named_band_for_each_level(run, given, third, levels, names):
         assert bands(found[name])[1] == names
     style = "".join(path.read_text("utf-8") for path in run.folder.glob("o.*") if path.suffix in (".qml", ".xml"))
     assert float(re.search('classificationMin="([^"]+)', style)[1]) < cube([1])[0].mean()  # not the first band's alone
+
+
+@pytest.mark.parametrize("name", ["o.tif", "o.nc"])
+def test_dates_follow_the_temporal_controller(run, given, name):
+    found = run(
+        "kriging3d", **given | {"THIRD_FIELD": "day"}, LEVELS="2024-03-02 to 2024-03-08 by 3", OUTPUT=f"@{name}"
+    )
+    layer = QgsRasterLayer(found["OUTPUT"])
+    apply_style(layer, (run.folder / "o.qml").read_text("utf-8"))
+    timing = layer.temporalProperties()
+    if not hasattr(timing, "bandForTemporalRange"):
+        pytest.skip("needs QGIS 3.38")
+    start = QDateTime.fromString("2024-03-05T00:00:00Z", Qt.DateFormat.ISODate)
+    assert timing.isActive()
+    assert timing.bandForTemporalRange(layer, QgsDateTimeRange(start, start.addDays(1), True, False)) == 2
 
 
 def test_many_levels_and_tiles_with_a_mask(run, given):
