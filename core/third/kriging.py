@@ -152,7 +152,9 @@ class Cube:
         '1 spherical(100, third=20)'
     """
 
-    def __init__(self, method: Kriging3D, samples: Samples, third: np.ndarray, ground: Ground, monitor: Monitor) -> None:
+    def __init__(
+        self, method: Kriging3D, samples: Samples, third: np.ndarray, ground: Ground, monitor: Monitor
+    ) -> None:
         self.samples, self.third, self._ground = samples, third, ground
         self.scale = _scale_for(samples.values, ground, method.values.in_effect(monitor), monitor)
         values, errors = self.scale.forward(samples.values), self.scale.forward_errors(samples.values, samples.errors)

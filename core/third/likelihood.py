@@ -2,7 +2,7 @@
 
     −2 ln L = Σ ln|C| + ln|FᵀC⁻¹F| + zᵀQz,    and its slope is Σ tr((Q − Qz·zᵀQ)·∂C)
 
-The groups are chosen as the search chooses its samples, so the model is fitted at the distances at which it is used.
+The groups are flat, of many holes at a few levels: tall ones fit what happens within a hole, and map worse.
 A small set is one group, which is exact. If all sills are free, each group may have a scale of its own, so that a few
 rich holes or stormy days do not decide the shape: zᵀQz becomes (n + ν)·ln(1 + zᵀQz/ν), as in Student's t for n values.
 `common_factor` then finds the one scale that suits all.
@@ -59,7 +59,7 @@ class _Stack:
         self._lifted = (self._steps[AXES:] ** 2).sum(0) if len(self._steps) > AXES else None
         bases = [linalg.orth(drift.terms(own, own), 1e-6) for own in points]
         self._basis = np.array([np.pad(basis, ((0, 0), (0, drift.size - basis.shape[1]))) for basis in bases])
-        self._unused = np.eye(drift.size) * ~self._basis.any(1)[:, None]
+        self._unused = np.eye(drift.size) * (np.count_nonzero(self._basis, 1) == 0)[:, None]
         self._freedoms = size - np.array([basis.shape[1] for basis in bases])
         self.freedom = int(self._freedoms.sum())
 

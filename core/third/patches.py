@@ -18,9 +18,9 @@ from .covariance import AXES, Covariance, Part
 from .neighbours import Neighbours
 from .system import Data, SpaceDrift, System
 
-IN_A_SYSTEM = 200
+IN_A_SYSTEM = 160
 _IN_A_BOX = 64
-_BAND = 0.06  # on either side of a cut, as a share of the side that is cut
+_BAND = 0.07  # on either side of a cut, as a share of the side that the last boxes will have
 _MOST_CUTS = 90
 
 
@@ -41,7 +41,8 @@ def _divided(scaled: np.ndarray, low: np.ndarray, high: np.ndarray, cuts: int = 
     checkpoint()
     axis = int(np.argmax(high - low))
     start, end = low.copy(), high.copy()
-    start[axis], end[axis] = low[axis] + (high[axis] - low[axis]) * (0.5 + np.array([-_BAND, _BAND]))
+    band = _BAND * (_IN_A_BOX / len(scaled)) ** (1 / AXES)
+    start[axis], end[axis] = low[axis] + (high[axis] - low[axis]) * (0.5 + np.array([-band, band]))
     below = _divided(scaled[scaled[:, axis] <= end[axis]], low, end, cuts + 1)
     return _Box(low, high, axis, (below, _divided(scaled[scaled[:, axis] >= start[axis]], start, high, cuts + 1)))
 
