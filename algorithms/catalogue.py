@@ -14,7 +14,9 @@ from .detrend import Detrend
 from .explore import Explore
 from .importers import ImportBln, ImportTable
 from .kriging import IndicatorKrigingAlgorithm, KrigingAlgorithm
+from .kriging3d import Kriging3DAlgorithm
 from .next_samples import NextSamplesAlgorithm
+from .series import Series
 from .simulate import Simulate
 from .tie_grid import TieGrid
 from .variogram import VariogramAlgorithm
@@ -25,10 +27,12 @@ from .warp import Warp
 
 ALGORITHMS: tuple[type[Algorithm], ...] = (
     KrigingAlgorithm,
+    Kriging3DAlgorithm,
     IndicatorKrigingAlgorithm,
     ClassesAlgorithm,
     *methods.ALGORITHMS,
     ApplyRecipe,
+    Series,
     VariogramAlgorithm,
     VariogramMap,
     VariogramCloud,

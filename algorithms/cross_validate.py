@@ -13,6 +13,8 @@ from ..core.support.threads import abandonable
 from ..core.support.translation import tr
 from ..core.validation.scheme import Scheme
 from ..core.validation.validate import validate
+from ..reports.drift_section import logged_drift
+from ..reports.page import Page
 from ..reports.validation_sections import SCORE_LABELS, add_validation
 from . import inputs_group
 from .base import Algorithm
@@ -57,11 +59,15 @@ class CrossValidate(Algorithm):
         dataset, problem, trial, attributes = set_up(parameters, inputs, scheme, inputs.read(monitor))
         surface = abandonable(lambda: method.solve(problem, monitor))
         monitor.info(tr("Recipe: {recipe}").format(recipe=surface.recipe))
+        drift = logged_drift(surface, dataset.covariate_names, monitor)
         validation = abandonable(lambda: validate(method, surface, trial, Stage(monitor, 0.1, 0.95)))
         outputs.results.update(validation.scores())
         write_validation(outputs, "OUTPUT", validation, dataset, attributes, monitor)
         facts = {**dataset.facts(), tr("Recipe"): surface.recipe, tr("Scheme"): trial.scheme.description}
         look = inputs_group.look_of(dataset)
-        outputs.report(
-            f"{self.title}: {dataset.value_name}", facts, lambda page: add_validation(page, validation, look)
-        )
+
+        def fill(page: Page) -> None:
+            add_validation(page, validation, look)
+            drift.add_to(page)
+
+        outputs.report(f"{self.title}: {dataset.value_name}", facts, fill)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections import Counter
 from dataclasses import dataclass
@@ -10,7 +11,7 @@ from typing import Callable
 import numpy as np
 from qgis.core import QgsProcessingParameterCrs, QgsProcessingParameterExtent, QgsProcessingParameterRasterLayer
 
-from ..core.data.grid import Box, GridSettings
+from ..core.data.grid import Box, GridSettings, round_size
 from ..core.data.masks import Polygons
 from ..core.data.outputs import Output, Quantity
 from ..core.lines.problem import Problem
@@ -73,9 +74,15 @@ def declare_grid(form: Form, with_format: bool = True) -> None:
 
 
 def read_grid(
-    parameters: Parameters, dataset: Dataset, own_cell: Callable[[Crs], tuple[float, float]] | None = None
+    parameters: Parameters,
+    dataset: Dataset,
+    own_cell: Callable[[Crs], tuple[float, float]] | None = None,
+    usual_cells: float = math.inf,
 ) -> OutputGrid:
-    """With `own_cell`, the samples outline an image. By default the grid then fits it, with cells of that size."""
+    """With `own_cell`, the samples outline an image. By default the grid then fits it, with cells of that size.
+
+    An automatic cell grows until the grid has about `usual_cells`.
+    """
     plane, settings, crs = dataset.plane, parameters.settings(GridSettings), parameters.crs("OUTPUT_CRS")
     if crs.isValid() and not plane.crs.isValid():
         raise InputError(tr("The samples have no CRS, so they cannot be brought into OUTPUT_CRS. Give TABLE_CRS."))
@@ -107,6 +114,11 @@ def read_grid(
             message = tr("{count:,} polygons of MASK lie far from the samples, and the grid leaves them out.")
             parameters.monitor.warn(message.format(count=far))
         grid = default_grid(settings, data, near or masks["MASK"], turn, unit_name(crs))
+    excess = grid.rows * grid.columns / usual_cells
+    if excess > 1 and template is None and settings.but(registration="cell") == GridSettings():
+        width = round_size(grid.cell_width * math.sqrt(2 * excess))
+        coarser = settings.but(cell_size=width, cell_height=width * (grid.cell_height / grid.cell_width))
+        grid = coarser.grid(extent or grid.box, data, unit_name(crs))
     output = OutputGrid(grid, crs, dataset, caution=too_narrow(settings, grid, data) if template is None else None)
     for name, polygons in masks.items():
         if polygons:

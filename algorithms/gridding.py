@@ -21,6 +21,7 @@ from ..core.validation.validate import validate
 from ..layers.dataset import Inputs
 from ..layers.output_grid import OutputGrid
 from ..layers.targets import Targets
+from ..reports.drift_section import logged_drift
 from ..reports.gridding_report import add_surface
 from ..reports.page import Page
 from ..reports.validation_sections import add_validation
@@ -112,10 +113,13 @@ class GriddingAlgorithm(Algorithm):
         zone_source = wanted_zones(parameters, outputs, method)
         dataset = inputs.read(monitor)
         output = read_grid(parameters, dataset)
-        mark = inputs.request.reading.numbers.decimal_mark
-        targets = None if target_source is None else Targets.read(target_source, dataset, monitor, mark)
+        numbers, targets = inputs.request.reading.numbers, None
+        if target_source is not None:
+            targets = Targets.read(target_source, dataset, monitor, numbers.decimal_mark)
+            targets = targets.with_covariates(dataset, numbers, monitor)
         zones = None if zone_source is None else ZoneLayer.read(zone_source, dataset, monitor)
         draws_grid = outputs.wants(*(each.parameter for each in method.outputs), "CONTOURS", "REPORT")
+        draws_grid &= bool(dataset.covariates or not dataset.covariate_fields)  # or the report has no map
         size = output.describe(monitor if draws_grid else quiet())
         monitor.progress(0.05)
 
@@ -124,6 +128,7 @@ class GriddingAlgorithm(Algorithm):
         finishing = Finishing(parameters, outputs, method, output, problem) if draws_grid else None
         surface = abandonable(lambda: method.solve(problem, monitor))
         monitor.info(tr("Recipe: {recipe}").format(recipe=surface.recipe))
+        drift = logged_drift(surface, dataset.covariate_names, monitor)
         outputs.results.update(RECIPE=surface.recipe, SAMPLE_COUNT=len(problem.samples))
         if self.results:
             outputs.results.update({result.name: value for result, value in surface.results().items()})
@@ -155,7 +160,7 @@ class GriddingAlgorithm(Algorithm):
             validation = validated(Scheme().trial(problem, monitor), 0.7, 0.85)
             write_validation(outputs, "VALIDATION", validation, dataset, dataset.attributes, monitor)
         if outputs.wants("REPORT") and method.estimates_samples:
-            mapped = output.to_plane(previews[method.outputs[0]].filled_places())
+            mapped = output.to_plane(previews[method.outputs[0]].filled_places()) if previews else None
             trial = Scheme("auto", test_count=POINTS_SCORED_FOR_A_REPORT).trial(problem, monitor, mapped=mapped)
             if validation is None or trial.sample_folds is not None:
                 validation = validated(trial, 0.85, 0.98)
@@ -166,6 +171,7 @@ class GriddingAlgorithm(Algorithm):
 
             def fill(page: Page) -> None:
                 add_surface(page, surface, view, {each: preview.cells for each, preview in previews.items()}, look)
+                drift.add_to(page)
                 if validation is not None:
                     add_validation(page, validation, look)
 
@@ -177,12 +183,21 @@ class GriddingAlgorithm(Algorithm):
             outputs.report(f"{self.title}: {dataset.value_name}", facts, fill)
 
 
+def check_targets(parameters: Parameters, outputs: Outputs, has_targets: bool) -> None:
+    if outputs.wants("PREDICTIONS") and not has_targets:
+        raise InputError(tr("PREDICTIONS needs TARGETS, the points at which to estimate."))
+    if has_targets and not outputs.wants("PREDICTIONS"):
+        parameters.monitor.warn(tr("TARGETS has no effect unless the PREDICTIONS output is asked for."))
+
+
 def _check_wishes(parameters: Parameters, outputs: Outputs, method: Method, inputs: Inputs, has_targets: bool) -> None:
     """Refuses what cannot be given before any work is done, and says what has no effect."""
     parameters.settings(Limits)
     inputs_group.require_support(method, inputs)
     check_finish(parameters, outputs, method)
     offered = {each.parameter for each in method.outputs}
+    for name in filter(outputs.wants, [*sorted(offered), "CONTOURS", "ZONE_MEANS", "THROWS"]):
+        inputs.require_covariate_rasters(name)
     if outputs.wants(STD_DEV.parameter) and STD_DEV.parameter not in offered:
         raise InputError(
             tr("{method} has no standard deviation. Leave STD_DEV out, or use kriging.").format(method=method.id)
@@ -193,10 +208,7 @@ def _check_wishes(parameters: Parameters, outputs: Outputs, method: Method, inpu
         raise InputError(tr("THROWS needs FAULTS, and kriging with FAULT_EFFECT=throw."))
     if outputs.wants("LEAKS") and inputs.faults is None:
         parameters.monitor.warn(tr("LEAKS is empty, since there are no FAULTS."))
-    if outputs.wants("PREDICTIONS") and not has_targets:
-        raise InputError(tr("PREDICTIONS needs TARGETS, the points at which to estimate."))
-    if has_targets and not outputs.wants("PREDICTIONS"):
-        parameters.monitor.warn(tr("TARGETS has no effect unless the PREDICTIONS output is asked for."))
+    check_targets(parameters, outputs, has_targets)
     if PROBABILITY.parameter in offered and not outputs.wants(PROBABILITY.parameter, "PREDICTIONS", "ZONE_MEANS"):
         parameters.monitor.warn(tr("THRESHOLD has no effect unless the PROBABILITY output is asked for."))
     if outputs.is_empty:

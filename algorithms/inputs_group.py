@@ -6,6 +6,7 @@ from qgis.core import (
     QgsProcessingParameterCrs,
     QgsProcessingParameterExpression,
     QgsProcessingParameterFeatureSource,
+    QgsProcessingParameterField,
     QgsProcessingParameterMultipleLayers,
 )
 
@@ -20,14 +21,18 @@ from ..reports.look import Look
 from .form import KINDS, LINES, Form
 from .parameters import Parameters
 
-_FIELDS = ("FIELD", "X_FIELD", "Y_FIELD", "FIELD_2", "ERROR_FIELD", "GROUP_FIELD", "CENSORED_FIELD")
+_FIELDS = ("FIELD", "X_FIELD", "Y_FIELD", "FIELD_2", "ERROR_FIELD", "GROUP_FIELD", "CENSORED_FIELD", "THIRD_FIELD")
 
 
-def declare_samples(form: Form) -> None:
+def declare_input(form: Form) -> None:
     form.add(
         QgsProcessingParameterFeatureSource("INPUT", tr("Samples"), [KINDS.TypeVector]),
         tr("Points, multipoints, lines (their vertices), or a table with coordinates."),
     )
+
+
+def declare_samples(form: Form) -> None:
+    declare_input(form)
     form.field("FIELD", tr("Value field"), tr("The measured value. Empty: the geometry's Z."), advanced=False)
 
 
@@ -71,6 +76,14 @@ def declare_breaklines(form: Form, advanced: bool = False) -> None:
 def declare_covariates(form: Form) -> None:
     rasters = QgsProcessingParameterMultipleLayers("COVARIATES", tr("Covariates"), KINDS.TypeRaster, optional=True)
     form.add(rasters, tr("Rasters that the values follow, as an external drift for kriging."), advanced=True)
+    fields = QgsProcessingParameterField(
+        "COVARIATE_FIELDS", tr("Covariate fields"), parentLayerParameterName="INPUT", allowMultiple=True, optional=True
+    )
+    help = tr(
+        "The covariates as measured at the samples, and at any target or test points. A map also needs a raster for "
+        "each, in the same order, in COVARIATES."
+    )
+    form.add(fields, help, advanced=True)
     help = tr("For kriging: each sample's own standard deviation of measurement. 0 or NULL is exact.")
     form.field("ERROR_FIELD", tr("Measurement error field"), help)
 
@@ -86,9 +99,10 @@ def read_inputs(parameters: Parameters, threshold: float | None = None, takes_bo
         raise InputError(tr("INPUT is needed: the layer or table of samples."))
     fields = {name: text for name in _FIELDS if (text := parameters.text(name))}
     reading, crs = parameters.settings(Reading), parameters.crs("TABLE_CRS")
+    covariates = parameters.field_names("COVARIATE_FIELDS")
     inputs = Inputs(
         source,
-        Request(fields, reading, crs, parameters.text("EXCLUDE"), threshold, takes_bounds),
+        Request(fields, reading, crs, parameters.text("EXCLUDE"), threshold, takes_bounds, None, covariates),
         parameters.context.transformContext(),
         parameters.settings(Merging),
         parameters.source("FAULTS"),
@@ -109,6 +123,8 @@ def look_of(dataset: Dataset, value: str | None = None) -> Look:
 
 
 def require_support(method: Method, inputs: Inputs) -> None:
+    if not method.takes_covariates and inputs.request.covariate_fields:
+        raise InputError(tr("{method} takes no COVARIATE_FIELDS. Clear them, or use kriging.").format(method=method.id))
     if not method.takes_covariates and (inputs.covariates or "ERROR_FIELD" in inputs.request.fields):
         message = tr("{method} takes no COVARIATES and no ERROR_FIELD. Clear them, or use kriging.")
         raise InputError(message.format(method=method.id))

@@ -73,6 +73,7 @@ class NextSamplesAlgorithm(Algorithm):
         if outputs.is_empty:
             monitor.warn(tr("No output was asked for, so this run writes nothing. Give OUTPUT for the places."))
         inputs, source = inputs_group.read_inputs(parameters, takes_bounds=True), parameters.source("CANDIDATES")
+        inputs.require_covariate_rasters(self.title)
         dataset = inputs.read(monitor)
         output = read_grid(parameters, dataset)
         output.describe(monitor)

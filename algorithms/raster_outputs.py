@@ -50,8 +50,13 @@ class RasterOutputs(ExitStack):
             self._writers[each].write(tile, values, first_band)
 
     def finish(
-        self, previews: Mapping[Output, Preview], metadata_of: Callable[[Output], Mapping[str, str]], monitor: Monitor
+        self,
+        previews: Mapping[Output, Preview],
+        metadata_of: Callable[[Output], Mapping[str, str]],
+        monitor: Monitor,
+        styles: Mapping[Output, str] | None = None,
     ) -> None:
+        """`styles` take the place of those that the previews give."""
         for each, writer in self._writers.items():
             metadata = {
                 "VARIOGRID_VERSION": VERSION,
@@ -61,5 +66,5 @@ class RasterOutputs(ExitStack):
             }
             needs_relief = each.parameter not in (STD_DEV.parameter, PROBABILITY.parameter)
             writer.finish(metadata, monitor, needs_relief)
-            style = raster_style(previews[each].cells, *SHOWN[each.quantity])
+            style = styles[each] if styles else raster_style(previews[each].cells, *SHOWN[each.quantity])
             self._outputs.raster_done(each.parameter, each.title.format(field=self._field), style)

@@ -85,6 +85,7 @@ class Series(Algorithm):
         monitor, method = parameters.monitor, parse_recipe(text_or_file(parameters.text("RECIPE")) or "kriging")
         inputs = inputs_group.read_inputs(parameters, method.indicator_threshold, method.takes_bounds)
         inputs_group.require_support(method, inputs)
+        inputs.require_covariate_rasters(self.title)
         _check_wishes(parameters, outputs, method)
         data = SeriesData.read(inputs, parameters.field_names("FIELDS"), monitor)
         groups, dataset = data.groups, data.dataset

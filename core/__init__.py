@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     )
     from .methods.classes import Classes
     from .methods.recipes import parse_recipe
+    from .methods.series import series
     from .methods.zone_means import zone_means
     from .sampling.next_samples import NextSamples, Picks
     from .search.settings import Ellipse, Search
@@ -71,6 +72,7 @@ _PUBLIC = {
     ],
     "simulation.realisations": ["simulate"],
     "support.monitor": ["Monitor"],
+    "methods.series": ["series"],
     "methods.classes": ["Classes"],
     "methods.zone_means": ["zone_means"],
     "methods.recipes": ["parse_recipe"],
@@ -125,6 +127,7 @@ __all__ = [
     "parse_recipe",
     "predict_grid",
     "predict_tiles",
+    "series",
     "simulate",
     "variogram",
     "zone_means",

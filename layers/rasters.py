@@ -190,6 +190,9 @@ class RasterWriter:
             if self._nodata is not None:
                 dataset.GetRasterBand(index).SetNoDataValue(self._nodata)
             band.describe(dataset.GetRasterBand(index))
+        if len(self._bands) > 1:  # set up between writes, each band could pin a block's worth of heap
+            for index in range(len(self._bands)):
+                dataset.GetRasterBand(index + 1).ReadBlock(0, 0)
         if self.has_mask:
             before = gdal.GetThreadLocalConfigOption("GDAL_TIFF_INTERNAL_MASK", None)
             gdal.SetThreadLocalConfigOption("GDAL_TIFF_INTERNAL_MASK", "YES")  # older GDALs write a file beside it

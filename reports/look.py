@@ -49,7 +49,10 @@ class Look:
         )
 
     def colour_bar(self, axes: Any, image: Any, label: str, **options: Any) -> None:
-        bar = axes.figure.colorbar(image, ax=axes, shrink=0.8, pad=0.02, **options)
+        """`axes` may be a list of those that share it."""
+        bar = (axes[0] if isinstance(axes, list) else axes).figure.colorbar(
+            image, ax=axes, shrink=0.8, pad=0.02, **options
+        )
         bar.set_label(literal(label), color=self.ink, fontsize=9)
         bar.ax.tick_params(colors=self.ink, labelsize=8.5)
         bar.outline.set_visible(False)

@@ -10,7 +10,7 @@ import numpy as np
 from ..core.data.grid import Box
 from ..core.geometry.ordering import probes
 from ..core.support.libraries import require
-from .colours import DIVERGING, VALUES, colour_range, colour_scale
+from .colours import DIVERGING, VALUES, ColourScale, colour_range, colour_scale
 from .look import Look, ramp
 
 MOST_POINTS_DRAWN = 20_000
@@ -42,29 +42,42 @@ def draw_surface(
     colours: tuple[str, ...] = VALUES,
     limits: tuple[float, float] | None = None,
     among: np.ndarray | None = None,
+    shaded: bool = True,
 ) -> None:
     """With no `label` there is no colour bar. Maps that are `among` the same values share a colour scale."""
     scale = colour_scale(cells if among is None else among, colours, limits)
-    matplotlib_colours = require("matplotlib.colors")
+    draw_cells(axes, cells, box, scale, shaded)
+    if label is not None:
+        draw_key([axes], scale, look, label)
+
+
+def _key_of(scale: ColourScale) -> Any:
     ends = (scale.levels[0], scale.levels[-1]) if scale.is_linear else (0, 1)
-    key = require("matplotlib.cm").ScalarMappable(matplotlib_colours.Normalize(*ends), ramp(colours))
-    image = key.to_rgba(
+    return require("matplotlib.cm").ScalarMappable(require("matplotlib.colors").Normalize(*ends), ramp(scale.ramp))
+
+
+def draw_cells(axes: Any, cells: np.ndarray, box: Box, scale: ColourScale, shaded: bool) -> None:
+    image = _key_of(scale).to_rgba(
         np.ma.masked_invalid(cells if scale.is_linear else np.interp(cells, scale.levels, scale.shares))
     )
-    if colours == VALUES:
+    if shaded and scale.ramp == VALUES:
         image[..., :3] = np.clip(image[..., :3] * (0.45 + 0.75 * hillshade(cells))[..., None], 0, 1)
     axes.imshow(image, extent=tuple(box), interpolation="antialiased")
     axes.set(xlim=box[:2], ylim=box[2:])
-    if label is not None and scale.is_linear:
-        look.colour_bar(axes, key, label)
-    elif label is not None:
+
+
+def draw_key(panels: Sequence[Any], scale: ColourScale, look: Look, label: str) -> None:
+    """One colour bar beside them all."""
+    options = {}
+    if not scale.is_linear:
         labels = require("matplotlib.ticker").FixedFormatter([scale.label(level) for level in scale.levels])
-        look.colour_bar(axes, key, label, ticks=scale.shares, format=labels)
+        options = {"ticks": scale.shares, "format": labels}
+    look.colour_bar(panels if len(panels) > 1 else panels[0], _key_of(scale), label, **options)
 
 
-def draw_overlay(axes: Any, samples: np.ndarray, lines: Sequence[np.ndarray] = ()) -> None:
+def draw_overlay(axes: Any, samples: np.ndarray, lines: Sequence[np.ndarray] = (), dot_scale: float = 1) -> None:
     if 0 < len(samples) <= MOST_POINTS_DRAWN:
-        size = float(np.clip(45 / np.sqrt(len(samples)), 0.6, 3.5))
+        size = dot_scale * float(np.clip(45 / np.sqrt(len(samples)), 0.6, 3.5))
         axes.plot(*samples.T, "o", markersize=size, color="black", markeredgecolor="white", markeredgewidth=size / 8)
     axes.add_collection(
         require("matplotlib.collections").LineCollection(

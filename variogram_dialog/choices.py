@@ -192,6 +192,7 @@ class Choices(QWidget):
             "EXCLUDE",
             "ERROR_FIELD",
             "CENSORED_FIELD",
+            "COVARIATE_FIELDS",
         ):  # the other layer's
             self._carried[name] = None
         self._list_fields(self.field.currentField())
@@ -248,9 +249,10 @@ class Choices(QWidget):
             if values.get(name)
         }
         crs, threshold = Crs(self._carried.get("TABLE_CRS") or Crs()), _SETTINGS["THRESHOLD"].parse(values["THRESHOLD"])
+        covariates = self._carried.get("COVARIATE_FIELDS") or ()
         return Inputs(
             _source(layer, self.selected_only.isChecked()),
-            Request(fields, Reading.from_names(values), crs, values.get("EXCLUDE"), threshold, threshold is None),
+            Request(fields, Reading.from_names(values), crs, values.get("EXCLUDE"), threshold, threshold is None, covariate_fields=covariates),
             QgsProject.instance().transformContext(),
             Merging.from_names(values),
             None if faults is None else _source(faults, False),

@@ -66,7 +66,7 @@ class Merging(Settings):
         if self.x_tolerance or self.y_tolerance:
             leaders = _within_tolerance(samples.xy, np.array([self.x_tolerance, self.y_tolerance]))
             leaders = _parted_by_faults(samples.xy, leaders, separated)
-        merged = _merge(samples, leaders, self.duplicates, monitor)
+        merged = _merge(samples, _parted_along(samples.third, leaders), self.duplicates, monitor)
         if len(merged) < len(samples):
             message = (
                 tr("Dropped {count:,} duplicate samples.")
@@ -76,7 +76,7 @@ class Merging(Settings):
             monitor.info(message.format(count=len(samples) - len(merged), rule=self.duplicates))
         if self.thin and len(merged):
             leaders = _parted_by_faults(merged.xy, _coincident(np.floor(merged.xy / self.thin)), separated)
-            before, merged = len(merged), _merge(merged, leaders, self.duplicates, monitor)
+            before, merged = len(merged), _merge(merged, _parted_along(merged.third, leaders), self.duplicates, monitor)
             message = tr("Thinning merged {before:,} samples into {after:,} ({rule}).")
             monitor.info(message.format(before=before, after=len(merged), rule=self.duplicates))
         if not len(merged):
@@ -95,6 +95,10 @@ def _coincident(xy: np.ndarray) -> np.ndarray:
     if not is_new.all():
         leaders[order] = order[is_new][np.cumsum(is_new) - 1]
     return leaders
+
+
+def _parted_along(third: np.ndarray | None, leaders: np.ndarray) -> np.ndarray:
+    return leaders if third is None else _coincident(np.column_stack([leaders, third]))
 
 
 def _within_tolerance(xy: np.ndarray, tolerance: np.ndarray) -> np.ndarray:

@@ -52,6 +52,8 @@ class Samples:
     censoring: np.ndarray | None = None
     # Set by kriging, where it has put a value with an error in place of each bound: the bounds themselves.
     limits: np.ndarray | None = field(default=None, repr=False)
+    # Set by the readers: a depth or a time. Only samples that share it are merged.
+    third: np.ndarray | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         given = vars(self)

@@ -148,6 +148,20 @@ def _with_telling_bounds(problem: Problem, drift: Drift) -> Problem:
     return problem.but(samples=problem.samples.but(censoring=None))
 
 
+def follows_survey_lines(model: Model, layout: Layout, monitor: Monitor) -> bool:
+    """Whether a chosen anisotropy should be dropped. If so, it says why."""
+    longest = model.longest
+    if longest.ratio <= 2 or layout.share_on_tracks_along(longest.angle) <= 0.15:
+        return False
+    message = tr(
+        "Values are most alike along the survey lines ({angle:.0f}°), which "
+        "more likely shows mis-ties between lines than the ground. The model is "
+        "kept isotropic; write ratio=? and angle=? in MODEL to overrule that."
+    )
+    monitor.info(message.format(angle=longest.angle % 180))
+    return True
+
+
 def fitted_count(model: Model) -> int:
     """The free values of a template, or all those of a model that was chosen."""
     free = sum(len(structure.free) for structure in model.structures)
@@ -241,15 +255,8 @@ class _Fitter:
             leaned_on = samples_leaned_on(ModelKernel(tried[0][0]), self._layout, samples.errors)
             if leaned_on > _MOST_LEANED_ON:
                 return self._by_likelihood(anisotropy, is_noisy=True)
-        longest = tried[0][0].longest
         is_chosen = self._template is None and anisotropy is None
-        if is_chosen and longest.ratio > 2 and self._layout.share_on_tracks_along(longest.angle) > 0.15:
-            message = tr(
-                "Values are most alike along the survey lines ({angle:.0f}°), which "
-                "more likely shows mis-ties between lines than the ground. The model is "
-                "kept isotropic; write ratio=? and angle=? in MODEL to overrule that."
-            )
-            self._monitor.info(message.format(angle=longest.angle % 180))
+        if is_chosen and follows_survey_lines(tried[0][0], self._layout, self._monitor):
             tried = choose(likelihood, Anisotropy())
         how = tr("Fitted the variogram by restricted likelihood.")
         approximately = tr("Fitted the variogram by restricted likelihood, summed over local groups of samples.")
