@@ -59,7 +59,7 @@ def algorithms(plugin):
 
 
 def test_every_form_is_short_and_helps(algorithms):
-    assert len(algorithms) == 31
+    assert len(algorithms) == 34
     for algorithm in algorithms:
         parameters = algorithm.parameterDefinitions()
         hidden = QgsProcessingParameterDefinition.Flag.FlagAdvanced
