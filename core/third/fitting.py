@@ -130,14 +130,15 @@ class Fitter:
             starts = [[*best.vectors, self._free(added).start(reach, _ADDED_SHARE)] for reach in (0.1, 0.5, 0.9)]
             tried = self._minimised(objective, unit, (*best.templates, added), starts)
             best = min(best, tried, key=lambda fit: fit.score)
-        if has_plane and isinstance(objective, Likelihood):
-            index = best.model.structures.index(max(best.model.continuous, key=lambda s: s.sill * (s.range < far)))
+        # A range that hardly spans the gap between holes has no direction but the way that they slant.
+        wide = [s for s in best.model.continuous if 2 * spacing.plane < s.range < far]
+        if wide and isinstance(objective, Likelihood):
+            index = best.model.structures.index(max(wide, key=lambda structure: structure.sill))
             templates, vectors = list(best.templates), list(best.vectors)
             templates[index] = templates[index].but(ratio=FREE, angle=FREE)
             vectors[index] = np.insert(vectors[index], 1, [0.0, 0.0])
             tried = self._minimised(objective, unit, tuple(templates), [vectors])
             stretched = tried.model.structures[index]
-            # A range that is shorter than the gap between holes tells only of the way that they slant.
             if stretched.ratio < MOST_RATIO and stretched.range / stretched.ratio > spacing.plane:
                 best = min(best, tried, key=lambda fit: fit.score)
         return best

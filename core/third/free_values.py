@@ -10,7 +10,6 @@ from ..covariance.model import Model, Structure
 from ..variography.free_values import FreeShape, Scales
 from .spacing import Spacing
 
-_SHORTEST = 0.25  # of the gap between holes: what a hole or station shares with no other
 _LONGEST = 4.0  # times the samples' extent, as in the plane
 _SILLS = math.log(1e-7), math.log(1e4)  # of the values' variance
 
@@ -20,7 +19,7 @@ class FreeValues:
 
     def __init__(self, template: Structure, spacing: Spacing, variance: float) -> None:
         self._spacing, self._variance = spacing, variance
-        scales = Scales(_SHORTEST * spacing.plane, spacing.diagonal, variance)
+        scales = Scales(spacing.plane, spacing.diagonal, variance)
         self._plane = FreeShape(Model((template.but(third=None),)), scales)
         self._template, self._own = template, [name for name in ("third", "sill") if name in template.free]
         longest = _LONGEST if template.has_sill else 1e6

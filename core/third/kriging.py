@@ -42,9 +42,9 @@ from .window import Window
 
 _Solver = Union[Whole, Patches, Window]
 _ALL_UP_TO = 600  # samples, which the automatic search takes whole
-_MOST_IN_ONE_SYSTEM = 10_000
+_MOST_IN_ONE_SYSTEM = 6_000  # about a gigabyte while it is factored
 _MOST_IN_A_WINDOW = 500
-_STEPS_IN_A_GAP = 0.3, 8.0  # so that the automatic search spans several holes and several levels, whatever the model
+_STEPS_IN_A_GAP = 0.3, 2.0  # so that the automatic search spans several holes and several levels, whatever the model
 _PLACES_AT_ONCE = 131_072
 _UNSOLVED = tr("{count} places are nodata: their systems cannot be solved. Add a nugget to MODEL.")
 _SHUT_OFF = tr("{count} places are nodata: closed faults shut them off from every sample.")

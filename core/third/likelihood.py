@@ -28,6 +28,7 @@ from .system import Data, SpaceDrift, System
 INVALID = 1e12
 _EXACT_UP_TO = 300
 _IN_A_GROUP, _MOST_GROUPS = 160, 24
+_NEAREST = 24  # of a group. The others tell of the long ranges
 _GROUPS_FOR_THE_SCALE = 300
 _STEP = 1e-5
 _RIDGE = 1e-9
@@ -43,7 +44,7 @@ def _groups(scaled: np.ndarray, regions: np.ndarray, most: int) -> list[np.ndarr
     for region in np.unique(regions[centres]):
         rows = np.flatnonzero(regions == region)
         neighbours, own = Neighbours(scaled[rows]), scaled[centres[regions[centres] == region]]
-        groups += [rows[neighbours.around(centre, centre, _IN_A_GROUP)] for centre in own]
+        groups += [rows[neighbours.around(centre, centre, _IN_A_GROUP, _NEAREST)] for centre in own]
     return groups
 
 

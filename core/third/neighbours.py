@@ -14,7 +14,6 @@ from ..support.monitor import checkpoint
 from ..support.ragged import first_of_each
 
 _MOST_HALVINGS = 20  # three such indexes fit in 64 bits
-_NEAREST_SHARE = 0.5
 
 
 class Neighbours:
@@ -40,8 +39,8 @@ class Neighbours:
         near = np.array(self.tree.query_ball_point((low + high) / 2, radius, p=np.inf), np.intp)
         return near[((self.scaled[near] >= low) & (self.scaled[near] <= high)).all(1)]
 
-    def around(self, low: np.ndarray, high: np.ndarray, count: int) -> np.ndarray:
-        """`count` samples, in rising order."""
+    def around(self, low: np.ndarray, high: np.ndarray, count: int, nearest: int) -> np.ndarray:
+        """`count` samples, in rising order. So many of them are simply the `nearest`."""
         if count >= len(self.scaled):
             return np.arange(len(self.scaled))
         centre = (low + high) / 2
@@ -51,5 +50,5 @@ class Neighbours:
         offsets = np.abs(self.scaled[rows] - centre)
         distance = np.linalg.norm(np.maximum(offsets - (high - low) / 2, 0), axis=1)
         rank = distance / self._reach[rows]
-        rank[np.argsort(distance, kind="stable")[: int(_NEAREST_SHARE * count)]] = -1
+        rank[np.argsort(distance, kind="stable")[: nearest]] = -1
         return np.sort(rows[np.argsort(rank, kind="stable")[:count]])

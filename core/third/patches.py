@@ -18,7 +18,7 @@ from .covariance import AXES, Covariance, Part
 from .neighbours import Neighbours
 from .system import Data, SpaceDrift, System
 
-IN_A_SYSTEM = 160
+IN_A_SYSTEM, _NEAREST = 160, 120
 _IN_A_BOX = 64
 _BAND = 0.07  # on either side of a cut, as a share of the side that the last boxes will have
 _MOST_CUTS = 90
@@ -74,7 +74,7 @@ class Patches:
 
     def _system(self, box: _Box) -> tuple[np.ndarray, System]:
         checkpoint()
-        members = self._neighbours.around(box.low, box.high, IN_A_SYSTEM)
+        members = self._neighbours.around(box.low, box.high, IN_A_SYSTEM, _NEAREST)
         return members, System(self._data.take(members), self._covariance, self._drift)
 
     def predict(self, points: np.ndarray, at: np.ndarray, with_error: bool) -> Prediction:
