@@ -94,7 +94,7 @@ def trials() -> Iterator[tuple[str, Any, str, float]]:
     ore = read("babbitt_drillholes.csv", "z", "cu", "hole")
     name, validation = "Babbitt copper, whole holes", ore.fitted().cross_validate(ore.groups)
     scores = inverse_distance(ore)
-    yield name, validation, "inverse distance, power 2, 64 samples", scores[2, 64]
+    yield name, validation, "inverse distance, power 2, 16 samples", scores[2, 16]
     yield name, validation, "inverse distance, the best of nine settings", min(scores.values())
 
 

@@ -8,6 +8,7 @@ from plain import Log
 
 from variogrid.core import CancelledError, InputError, Kriging, Lines, Monitor, Places, Samples, Values, parse_model
 from variogrid.core.third.kriging import Kriging3D
+from variogrid.core.third.neighbours import Neighbours
 
 MODEL = "0.1 nugget + 0.05 error + 1 spherical(60, ratio=2, angle=30, third=8) + 0.4 exponential(90, third=1000000000)"
 SMOOTH = "0.05 nugget + 1 exponential(60, third=12)"
@@ -237,3 +238,21 @@ def test_a_fit_can_be_cancelled():
 
     with pytest.raises(CancelledError):
         fitted(*holes()[:2], monitor=Impatient())
+
+
+def test_neighbours_thin_out_to_reach_other_holes():
+    scaled = np.array([(x, 0, depth) for x in (0, 3, 7) for depth in np.linspace(0, 2, 500)])
+    members = Neighbours(scaled).around(scaled[250], scaled[250], 40, 11)
+    assert set(range(245, 256)) <= set(members)
+    assert set(scaled[members, 0]) == {0, 3, 7}
+
+
+def test_an_open_fault_with_the_automatic_fit_and_search(crowded):
+    points, values, hole, _ = crowded
+    cube = fitted(
+        points, values + 5 * (points[:, 0] > 50), Lines([[(50, -30), (50, 75)]]), model="nugget + exponential"
+    )
+    west, east = at(cube, np.array([[49.9, 20, 9], [50.1, 20, 9]]))[:, 0]
+    assert east - west == pytest.approx(5, abs=1.5)
+    assert cube.cross_validate(hole).scores()["UNESTIMATED"] == 0
+    assert not len(cube.predict_many(np.empty((0, 2)), 1).estimate)

@@ -50,5 +50,5 @@ class Neighbours:
         offsets = np.abs(self.scaled[rows] - centre)
         distance = np.linalg.norm(np.maximum(offsets - (high - low) / 2, 0), axis=1)
         rank = distance / self._reach[rows]
-        rank[np.argsort(distance, kind="stable")[: nearest]] = -1
+        rank[np.argsort(distance, kind="stable")[:nearest]] = -1
         return np.sort(rows[np.argsort(rank, kind="stable")[:count]])
