@@ -11,6 +11,7 @@ import lines
 import scale
 import sites
 import speed
+import third
 import transforms
 import volume
 import warp
@@ -24,12 +25,15 @@ def main() -> None:
     arguments = parser.parse_args()
     if arguments.section in (None, "speed"):
         speed.report(arguments.names, arguments.ours_only)
+        if not arguments.names:
+            third.report_speed(arguments.ours_only)
     if arguments.section in (None, "accuracy"):
         accuracy.report()
         lines.report()
         transforms.report()
         bounds.report()
         sites.report()
+        third.report()
     if arguments.section in (None, "scale"):
         scale.report(arguments.names)
     if arguments.section in (None, "maps"):

@@ -41,6 +41,7 @@ if TYPE_CHECKING:
     from .support.monitor import Monitor
     from .surfaces.gridding import predict_grid, predict_tiles
     from .surfaces.surface import Method, Surface
+    from .third.kriging import Cube, Kriging3D
     from .validation.scheme import Scheme
     from .validation.validate import cross_validate
     from .variography.analysis import variogram
@@ -80,6 +81,7 @@ _PUBLIC = {
     "sampling.next_samples": ["NextSamples", "Picks"],
     "search.settings": ["Ellipse", "Search"],
     "surfaces.surface": ["Method", "Surface"],
+    "third.kriging": ["Cube", "Kriging3D"],
     "validation.scheme": ["Scheme"],
     "validation.validate": ["cross_validate"],
     "data.transforms": ["Values"],
@@ -90,6 +92,7 @@ __all__ = [
     "Anisotropy",
     "CancelledError",
     "Classes",
+    "Cube",
     "DataMetrics",
     "Ellipse",
     "Grid",
@@ -97,6 +100,7 @@ __all__ = [
     "InputError",
     "InverseDistance",
     "Kriging",
+    "Kriging3D",
     "Lines",
     "LocalPolynomial",
     "Merging",

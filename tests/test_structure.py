@@ -37,7 +37,7 @@ def test_imports_point_one_way(package):
 
 # From the top down. A package imports only from those after it.
 CORE_LAYERS = """
-    simulation sampling validation methods mesh curvature variography solver surfaces contours search
+    third simulation sampling validation methods mesh curvature variography solver surfaces contours search
     lines covariance data geometry formats support
 """
 NOT_PACKAGES = "__init__.py", "__pycache__", "py.typed"

@@ -256,3 +256,11 @@ def test_an_open_fault_with_the_automatic_fit_and_search(crowded):
     assert east - west == pytest.approx(5, abs=1.5)
     assert cube.cross_validate(hole).scores()["UNESTIMATED"] == 0
     assert not len(cube.predict_many(np.empty((0, 2)), 1).estimate)
+
+
+def test_far_from_the_holes_the_boxes_agree_on_one_mean(random):
+    xy, depth = np.repeat(random.uniform(0, [300, 200], (60, 2)), 20, 0), np.tile(np.arange(20.0), 60)
+    values = 5 + np.sin(xy[:, 0] / 40) + random.normal(0, 0.1, len(xy))
+    cube = Kriging3D(model="0.1 nugget + 1 spherical(20, third=5)").fit(Samples(xy, values), depth, monitor=Log())
+    beyond = cube.predict(np.column_stack([np.linspace(0, 300, 50), np.full(50, 230)]), 10).estimate
+    assert np.ptp(beyond) < 1e-9 and beyond[0] == pytest.approx(values.mean(), abs=0.15)

@@ -252,7 +252,15 @@ class Choices(QWidget):
         covariates = self._carried.get("COVARIATE_FIELDS") or ()
         return Inputs(
             _source(layer, self.selected_only.isChecked()),
-            Request(fields, Reading.from_names(values), crs, values.get("EXCLUDE"), threshold, threshold is None, covariate_fields=covariates),
+            Request(
+                fields,
+                Reading.from_names(values),
+                crs,
+                values.get("EXCLUDE"),
+                threshold,
+                threshold is None,
+                covariate_fields=covariates,
+            ),
             QgsProject.instance().transformContext(),
             Merging.from_names(values),
             None if faults is None else _source(faults, False),

@@ -55,6 +55,7 @@ class Part:
 
 class Covariance:
     def __init__(self, model: Model, sides: np.ndarray) -> None:
+        self.model = model
         self.parts = [Part(s, sides) for s in model.continuous if s.sill] or [Part(Structure("spherical", 0.0), sides)]
         self.nugget, self.error = model.sill_of("nugget"), model.sill_of("error")
         continuous = sum(part.at_zero for part in self.parts)

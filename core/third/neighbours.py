@@ -34,6 +34,10 @@ class Neighbours:
             self._levels.append((chosen, point_tree(scaled[chosen])))
         self._reach[self._reach == 0] = 0.5 ** (halving + 1)
 
+    def spread(self, count: int) -> np.ndarray:
+        """At most `count` samples, as evenly spread as they can be."""
+        return max((rows for rows, _ in self._levels if len(rows) <= count), key=len)
+
     def inside(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         radius = float((high - low).max()) / 2 * (1 + 1e-9)
         near = np.array(self.tree.query_ball_point((low + high) / 2, radius, p=np.inf), np.intp)

@@ -3,6 +3,8 @@
 The scaled space is halved across its longest side until a box holds few samples. Each cut is a band in which the
 weight passes smoothly from one half to the other. A box's system has every sample in it and its bands, so the blend
 still honours the samples. The boxes depend on the samples alone, never on the places that are asked for.
+
+Under a constant drift and a sill, the boxes share one mean. With a mean each, their outlines would show between holes.
 """
 
 from __future__ import annotations
@@ -22,6 +24,7 @@ IN_A_SYSTEM, _NEAREST = 160, 120
 _IN_A_BOX = 64
 _BAND = 0.07  # on either side of a cut, as a share of the side that the last boxes will have
 _MOST_CUTS = 90
+_FOR_THE_MEAN = 1000  # samples, so many that the doubt about it is left out
 
 
 class _Box(NamedTuple):
@@ -65,9 +68,14 @@ def _shares(box: _Box, scaled: np.ndarray) -> Iterator[tuple[_Box, np.ndarray, n
 
 class Patches:
     def __init__(self, data: Data, covariance: Covariance, drift: SpaceDrift, ranking: Part) -> None:
-        self._data, self._covariance, self._drift, self._ranking = data, covariance, drift, ranking
+        self._data, self._covariance, self._ranking = data, covariance, ranking
+        self._drift: SpaceDrift | None = drift
         scaled = self._scaled(data.points)
         self._neighbours, self._root = Neighbours(scaled), _divided(scaled, scaled.min(0), scaled.max(0))
+        self._mean = 0.0
+        if not drift.degree and all(structure.has_sill for structure in covariance.model.continuous):
+            self._mean = System(data.take(self._neighbours.spread(_FOR_THE_MEAN)), covariance, drift).mean
+            self._data, self._drift = data._replace(values=data.values - self._mean), None
 
     def _scaled(self, points: np.ndarray) -> np.ndarray:
         return self._ranking.scaled(points[:, :AXES])
@@ -82,6 +90,7 @@ class Patches:
         for box, rows, weights in _shares(self._root, self._scaled(points)):
             members, system = self._system(box)
             blend.add(rows, weights, system.predict(points[rows], _position(members, at[rows]), with_error))
+        blend.result.estimate += self._mean
         return blend.result
 
     def validation_batches(self, groups: np.ndarray) -> list[tuple[_Box, np.ndarray, np.ndarray]]:
@@ -92,7 +101,9 @@ class Patches:
     ) -> tuple[np.ndarray, np.ndarray, Prediction]:
         box, rows, weights = batch
         members, system = self._system(box)
-        return rows, weights, system.leave_out(_position(members, rows), groups[members])
+        found = system.leave_out(_position(members, rows), groups[members])
+        found.estimate += self._mean
+        return rows, weights, found
 
 
 class Whole:

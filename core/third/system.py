@@ -71,15 +71,16 @@ def corrected(drift: Drift, gram: Any, residual: Sequence[Any], estimate: Any, v
 
 
 class System:
-    """Factored once, for any number of places."""
+    """Factored once, for any number of places. With no `drift`, the mean is known to be 0."""
 
-    def __init__(self, data: Data, covariance: Covariance, drift: SpaceDrift) -> None:
+    def __init__(self, data: Data, covariance: Covariance, drift: SpaceDrift | None) -> None:
         self._data, self._covariance, self._drift = data, covariance, drift
         matrix = covariance.between(data.points[None], data.points[None])
         np.fill_diagonal(matrix[0], covariance.at_sample + data.noise)
         factors, signs = whitening(matrix)
         self._factor, self._signs = factors[0], np.ones(len(data.values)) if signs is None else signs[0]
-        self._whitened = self._factor @ np.column_stack([drift.terms(data.points, data.points), data.values])
+        terms = [] if drift is None else [drift.terms(data.points, data.points)]
+        self._whitened = self._factor @ np.column_stack([*terms, data.values])
         self._signed = self._whitened.T * self._signs
         self._gram, self._duals = self._signed @ self._whitened, self._signed @ self._factor
 
@@ -93,11 +94,18 @@ class System:
             hits = np.flatnonzero(at[part] >= 0)
             sides[at[part][hits], hits] = covariance.at_place
             products[:, part] = self._duals @ sides
-            if with_error or self._drift.degree:  # the variance decides where a trend is safe
+            if with_error or (self._drift and self._drift.degree):  # the variance decides where a trend is safe
                 whitened = self._factor @ sides
                 explained[part] = self._signs @ np.square(whitened, out=whitened)
+        if self._drift is None:
+            return Prediction(products[-1], np.maximum(covariance.at_place - explained, 0))
         residual = list(self._drift.terms(points, own).T - products[:-1])
         return corrected(self._drift, self._gram, residual, products[-1], covariance.at_place - explained)
+
+    @property
+    def mean(self) -> float:
+        """By generalised least squares, under a constant drift."""
+        return float(self._gram[0, 1] / self._gram[0, 0])
 
     def misfit(self) -> tuple[float, int]:
         """zᵀQz, and its degrees of freedom."""
@@ -107,7 +115,7 @@ class System:
 
     def leave_out(self, rows: np.ndarray, groups: np.ndarray) -> Prediction:
         """Estimates the samples `rows`, each without all of its group. The variances are those of the measurements."""
-        basis = linalg.orth(self._whitened[:, :-1], 1e-6)
+        basis = self._whitened[:, :0] if self._drift is None else linalg.orth(self._whitened[:, :-1], 1e-6)
         signed = basis.T * self._signs
         wanted = np.flatnonzero(np.isin(groups, groups[rows]))
         factor = self._factor[:, wanted]
