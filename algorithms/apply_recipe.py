@@ -13,6 +13,7 @@ from .gridding import GriddingAlgorithm
 from .inputs_group import declare_covariates
 from .kriging import declare_uncertainty
 from .parameters import Parameters
+from .secondary_group import declare_secondaries
 
 
 class ApplyRecipe(GriddingAlgorithm):
@@ -36,6 +37,7 @@ class ApplyRecipe(GriddingAlgorithm):
             tr("A method and its settings on one line, or a file that holds one."),
         )
         declare_covariates(form)
+        declare_secondaries(form, advanced=True)
 
     def declare_outputs(self, form: Form) -> None:
         declare_uncertainty(form, by_default=False)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from ..core.formats.text_file import text_or_file
-from ..core.methods import METHODS
+from ..core.methods import RECIPE_METHODS
 from ..core.methods.recipes import parse_recipe
 from ..core.support.monitor import Stage
 from ..core.support.settings import Settings, choice, text
@@ -21,12 +21,13 @@ from .base import Algorithm
 from .form import KINDS, Form
 from .outputs import Outputs
 from .parameters import Parameters
+from .secondary_group import declare_secondaries, with_secondaries
 from .validation_group import declare_scheme, set_up, write_validation
 
 
 @dataclass(frozen=True)
 class _Subject(Settings):
-    method: str = choice(tr("Method"), tr("Scored with its default settings."), list(METHODS), advanced=False)
+    method: str = choice(tr("Method"), tr("Scored with its default settings."), list(RECIPE_METHODS), advanced=False)
     recipe: str | None = text(
         tr("Recipe"),
         tr("A method with its settings, or a file that holds one. It overrides the method."),
@@ -46,6 +47,7 @@ class CrossValidate(Algorithm):
         inputs_group.declare_samples(form)
         form.settings(_Subject)
         declare_scheme(form)
+        declare_secondaries(form, advanced=True)
         help = tr("The points tried, with observed, estimate, error, std_dev, z_score, fold, crps and intervals.")
         form.layer_output("OUTPUT", tr("Validation points"), help, KINDS.TypeVectorPoint, by_default=True)
         form.report_output(by_default=True)
@@ -57,6 +59,7 @@ class CrossValidate(Algorithm):
         inputs = inputs_group.read_inputs(parameters, method.indicator_threshold, method.takes_bounds)
         inputs_group.require_support(method, inputs)
         dataset, problem, trial, attributes = set_up(parameters, inputs, scheme, inputs.read(monitor))
+        method = with_secondaries(method, parameters, inputs, dataset)
         surface = abandonable(lambda: method.solve(problem, monitor))
         monitor.info(tr("Recipe: {recipe}").format(recipe=surface.recipe))
         drift = logged_drift(surface, dataset.covariate_names, monitor)

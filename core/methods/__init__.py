@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from ..surfaces.surface import Method
+from .cokriging import CoKriging
 from .data_metrics import DataMetrics
 from .indicator_kriging import IndicatorKriging
 from .inverse_distance import InverseDistance
@@ -33,3 +34,5 @@ _ALL: tuple[type[Method], ...] = (
     DataMetrics,
 )
 METHODS = {method.id: method for method in _ALL}
+# Co-kriging needs more than the samples, so it has recipes and validation but no place in a comparison.
+RECIPE_METHODS = {**METHODS, CoKriging.id: CoKriging}

@@ -7,7 +7,7 @@ from ..support.arguments import require_type
 from ..support.errors import InputError
 from ..support.translation import tr
 from ..surfaces.surface import Method
-from . import METHODS
+from . import RECIPE_METHODS
 
 _WORD = r"[A-Za-z_][A-Za-z_0-9]*"
 _VALUE = r"\"[^\"]*\"|'[^']*'|[^\s\"'=]+(?=\s|$)"
@@ -29,9 +29,9 @@ def parse_recipe(text: str) -> Method:
     require_type("text", text, str)
     scanner = Scanner(text, tr("recipe"))
     start = scanner.position
-    method = METHODS.get((scanner.take(_WORD) or "").lower())
+    method = RECIPE_METHODS.get((scanner.take(_WORD) or "").lower())
     if method is None:
-        raise scanner.error(tr("one of {options}").format(options=", ".join(METHODS)), start)
+        raise scanner.error(tr("one of {options}").format(options=", ".join(RECIPE_METHODS)), start)
     settings = {setting.name: setting for setting in method.declared()}
     given = {}
     while not scanner.at_end:

@@ -1,0 +1,60 @@
+"""The secondary variables of co-kriging."""
+
+from __future__ import annotations
+
+import dataclasses
+
+from qgis.core import QgsProcessingParameterField
+
+from ..core.methods.cokriging import MOST_SECONDARIES, CoKriging
+from ..core.support.errors import InputError
+from ..core.support.translation import tr
+from ..core.surfaces.surface import Method
+from ..layers.clean_samples import read_clean_samples
+from ..layers.dataset import Dataset, Inputs
+from ..layers.raw_rows import text_table
+from .form import KINDS, Form
+from .parameters import Parameters
+
+
+def declare_secondaries(form: Form, advanced: bool) -> None:
+    help = tr("For co-kriging: the layer or table of the secondary fields. Empty: the samples' own.")
+    form.layer("SECONDARY", tr("Secondary samples"), help, [KINDS.TypeVector], advanced)
+    fields = QgsProcessingParameterField(
+        "SECONDARY_FIELDS", tr("Secondary fields"), None, "SECONDARY", allowMultiple=True, optional=True
+    )
+    help = tr(
+        "For co-kriging: one to four fields that vary with the value. The form lists those of the secondary "
+        "samples, so choose that layer even if it is the samples' own."
+    )
+    form.add(fields, help, advanced)
+
+
+def with_secondaries(method: Method, parameters: Parameters, inputs: Inputs, dataset: Dataset) -> Method:
+    """Each field is read by itself, so a row that lacks one still gives the others."""
+    raw, source, monitor = parameters.raw("SECONDARY_FIELDS"), parameters.source("SECONDARY"), parameters.monitor
+    names = [str(name) for name in (raw.split(";") if isinstance(raw, str) else raw or []) if name]
+    if not isinstance(method, CoKriging):
+        if names or source is not None:
+            message = tr("{method} takes no SECONDARY and no SECONDARY_FIELDS. Clear them, or use cokriging.")
+            raise InputError(message.format(method=method.id))
+        return method
+    if not 1 <= len(names) <= MOST_SECONDARIES or len(set(names)) < len(names):
+        message = tr("SECONDARY_FIELDS must name one to {most} different fields, but has: {names}.")
+        raise InputError(message.format(most=MOST_SECONDARIES, names=", ".join(names) or tr("none")))
+    request, secondaries = inputs.request, {}
+    axes = {key: request.fields[key] for key in ("X_FIELD", "Y_FIELD") if key in request.fields}
+    if source is None or parameters.raw("SECONDARY") == parameters.raw("INPUT"):
+        source = inputs.source
+    else:  # EXCLUDE is written for the samples' fields, and this layer may name its coordinates otherwise
+        request, table = dataclasses.replace(request, exclude=None), text_table(source, names)
+        if not source.is_table or not set(axes.values()) <= set(table.names if table else source.fields.names()):
+            axes = {}
+    for name in names:
+        own = dataclasses.replace(request, fields={**axes, "FIELD": name})
+        try:
+            clean = read_clean_samples(source, own, inputs.context, monitor, dataset.plane)
+            secondaries[name] = inputs.merged(clean, dataset.lines, monitor)
+        except InputError as error:
+            raise InputError(tr("“{name}” of SECONDARY_FIELDS: {problem}").format(name=name, problem=error)) from None
+    return method.but(secondaries=secondaries)
