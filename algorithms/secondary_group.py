@@ -44,11 +44,14 @@ def with_secondaries(method: Method, parameters: Parameters, inputs: Inputs, dat
         raise InputError(message.format(most=MOST_SECONDARIES, names=", ".join(names) or tr("none")))
     request, secondaries = inputs.request, {}
     axes = {key: request.fields[key] for key in ("X_FIELD", "Y_FIELD") if key in request.fields}
-    if source is None or parameters.raw("SECONDARY") == parameters.raw("INPUT"):
+    if source is None:
         source = inputs.source
-    else:  # EXCLUDE is written for the samples' fields, and this layer may name its coordinates otherwise
+    else:
+        if request.exclude:
+            monitor.info(tr("EXCLUDE is for INPUT, and leaves out nothing of SECONDARY."))
         request, table = dataclasses.replace(request, exclude=None), text_table(source, names)
-        if not source.is_table or not set(axes.values()) <= set(table.names if table else source.fields.names()):
+        is_like_input = source.is_table or parameters.raw("SECONDARY") == parameters.raw("INPUT")
+        if not is_like_input or not set(axes.values()) <= set(table.names if table else source.fields.names()):
             axes = {}
     for name in names:
         own = dataclasses.replace(request, fields={**axes, "FIELD": name})

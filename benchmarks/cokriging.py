@@ -1,4 +1,4 @@
-"""Automatic co-kriging beside kriging alone and gstat's fit.lmc, which is given its structure and range; and its speed."""
+"""Automatic co-kriging beside kriging alone and gstat's fit.lmc with a range chosen by hand; and its speed."""
 
 from __future__ import annotations
 
@@ -20,16 +20,27 @@ from variogrid.core.support.monitor import quiet  # noqa: E402
 
 _REPEATS = 10
 _READ = """
-    read <- function(path) { rows <- read.table(path, col.names = c("x", "y", "v")); coordinates(rows) <- ~x + y; rows }
-    first <- read(arguments[1]); second <- read(arguments[2]); test <- read(arguments[3])
+    read <- function(trial, part) {
+        rows <- read.table(file.path(arguments[1], paste(trial, part)), col.names = c("x", "y", "v"))
+        coordinates(rows) <- ~x + y; rows
+    }
 """
+# gstat gets the better of two ways to the cross variogram: from the shared places, or from all pairs (pseudo).
 _FIT_LMC = """
-    both <- gstat(gstat(NULL, "a", v ~ 1, first), "b", v ~ 1, second)
-    both <- gstat(both, model = vgm(1, arguments[5], as.numeric(arguments[6]), 1), fill.all = TRUE)
-    both <- fit.lmc(variogram(both), both, correct.diagonal = 1.01)
-    writeLines(format(predict(both, test, debug.level = 0)$a.pred, digits = 10), arguments[4])
+    start <- vgm(1, arguments[3], as.numeric(arguments[4]), 1)
+    joined <- function(a, b) gstat(gstat(gstat(NULL, "a", v ~ 1, a), "b", v ~ 1, b), model = start, fill.all = TRUE)
+    for (trial in seq_len(as.integer(arguments[2]))) {
+        first <- read(trial, 0); second <- read(trial, 1); test <- read(trial, 2); both <- joined(first, second)
+        miss <- function(lags) tryCatch({
+            fitted <- fit.lmc(lags[lags$dist > 0, ], both, correct.diagonal = 1.01)
+            sqrt(mean((predict(fitted, test, debug.level = 0)$a.pred - test$v)^2))
+        }, error = function(e) NaN)
+        shared <- match(paste(first$x, first$y), paste(second$x, second$y))
+        cat("", miss(variogram(joined(first, second[shared, ]))), miss(variogram(both)))
+    }
 """
 _TIMED = """
+    first <- read(1, 0); second <- read(1, 1); test <- read(1, 2)
     part <- function(sill, nugget) vgm(sill, "Sph", 3000, nugget)
     both <- gstat(NULL, "a", v ~ 1, first, nmax = 32, model = part(0.9, 0.1))
     both <- gstat(both, "b", v ~ 1, second, nmax = 32, model = part(0.9, 0.1))
@@ -69,28 +80,27 @@ def _simulated(correlation: float, count: int, shared: bool, own_scale: float = 
         yield Trial(first[:60], second[:count] if shared else second[60 : 60 + count], first[-500:], ("Exp", 0.15))
 
 
-def _in_r(script: str, trial: Trial) -> tuple[str, np.ndarray]:
+def _in_r(script: str, trials: list[Trial]) -> np.ndarray:
     with tempfile.TemporaryDirectory() as folder:
-        paths = [Path(folder, name) for name in ("first", "second", "test", "result")]
-        for path, rows in zip(paths, trial[:3]):
-            np.savetxt(path, rows)
-        printed = run_r(_READ + script, *paths, *trial.structure)
-        return printed, np.genfromtxt(paths[3]) if paths[3].exists() else np.full(len(trial.test), np.nan)
+        for number, trial in enumerate(trials, 1):
+            for part, rows in enumerate(trial[:3]):
+                np.savetxt(Path(folder, f"{number} {part}"), rows)
+        printed = run_r(_READ + script, folder, len(trials), *trials[0].structure)
+    return np.array(printed.replace("NA", "nan").split(), float)
 
 
 def _samples(rows: np.ndarray) -> core.Samples:
     return core.Samples(rows[:, :2], rows[:, 2])
 
 
-def _scores(trial: Trial, with_gstat: bool) -> list[float]:
+def _scores(trial: Trial) -> list[float]:
     places, truth = core.Places(trial.test[:, :2]), trial.test[:, 2]
     ours, alone = (
         method.fit(_samples(trial.first), monitor=quiet()).predict(places)
         for method in (core.CoKriging(secondaries={"second": _samples(trial.second)}), core.Kriging())
     )
-    theirs = _in_r(f"try({{{_FIT_LMC}}}, silent = TRUE)", trial)[1] if with_gstat else np.nan
-    errors = [np.sqrt(np.mean((estimate - truth) ** 2)) for estimate in (ours.estimate, alone.estimate, theirs)]
-    return [*errors, np.mean((ours.estimate - truth) ** 2 <= 1.96**2 * ours.variance)]
+    errors = [np.sqrt(np.mean((estimate - truth) ** 2)) for estimate in (ours.estimate, alone.estimate)]
+    return [*errors, float(np.mean(np.abs(ours.estimate - truth) <= 1.96 * np.asarray(ours.std_dev)))]
 
 
 def report(with_gstat: bool = True) -> None:
@@ -104,10 +114,12 @@ def report(with_gstat: bool = True) -> None:
         "correlation 0.8, all places shared": _simulated(0.8, 60, True),
         "unrelated": _simulated(0, 300, True),
     }
-    for name, trials in sets.items():
-        scores = np.array([_scores(trial, with_gstat) for trial in trials]).T
-        errors = " | ".join(f"{each.mean():.3f}".replace("nan", "fails") for each in scores[:3])
-        print(f"| {name} | {errors} | {np.max(scores[0] / scores[1]):.3f} | {scores[3].mean():.0%} |", flush=True)
+    for name, made in sets.items():
+        trials = list(made)
+        ours, alone, held = np.array([_scores(trial) for trial in trials]).T
+        theirs = np.fmin(*_in_r(_FIT_LMC, trials).reshape(-1, 2).mean(0)) if with_gstat else np.nan
+        errors = f"{ours.mean():.3f} | {alone.mean():.3f} | {theirs:.3f}"
+        print(f"| {name} | {errors} | {np.max(ours / alone):.3f} | {held.mean():.0%} |", flush=True)
 
 
 def report_speed(with_gstat: bool = True, cells: int = 500) -> None:
@@ -116,7 +128,10 @@ def report_speed(with_gstat: bool = True, cells: int = 500) -> None:
     xy = generator.random((5000, 2)) * SIDE
     common, own = (matern_field(xy, 1500, 0.5, generator, 100) + generator.normal(0, 0.3, len(xy)) for _ in range(2))
     first, second = np.column_stack([xy, common]), np.column_stack([xy, 0.75 * common + 0.66 * own])
-    grid, model = core.Grid(0, SIDE, SIDE / cells, SIDE / cells, cells, cells), "[0.1, 0.03, 0.1] nugget + [0.9, 0.7, 0.9] spherical(3000)"
+    grid, model = (
+        core.Grid(0, SIDE, SIDE / cells, SIDE / cells, cells, cells),
+        "[0.1, 0.03, 0.1] nugget + [0.9, 0.7, 0.9] spherical(3000)",
+    )
     print("| co-kriging | processor seconds |\n|---|---|")
     given = core.CoKriging(model=model, secondaries={"second": _samples(second)})
     runs = {
@@ -130,7 +145,7 @@ def report_speed(with_gstat: bool = True, cells: int = 500) -> None:
         print(f"| {name} | {time.process_time() - start:.1f} |", flush=True)
     if with_gstat:
         nodes = np.column_stack([grid.places().xy, np.zeros(cells**2)])
-        print(f"| gstat, 32 neighbours | {float(_in_r(_TIMED, Trial(first, second, nodes, ('Sph', 3000)))[0]):.1f} |")
+        print(f"| gstat, 32 neighbours | {_in_r(_TIMED, [Trial(first, second, nodes, ('Sph', 3000))])[0]:.1f} |")
 
 
 if __name__ == "__main__":

@@ -71,7 +71,7 @@ def written_out(variables, place, most=None, radius=np.inf, error=False):
         return np.nan, np.nan
     x, y, values, kind = np.array([*rows, (*place, 0, 0)]).T
     distance, pairs = np.hypot(x[:, None] - x, y[:, None] - y), np.ix_(kind.astype(int), kind.astype(int))
-    nugget = NUGGET[pairs] * (distance == 0)
+    nugget = NUGGET[pairs] * (distance < 1e-9)
     if error:
         nugget[-1] = nugget[:, -1] = 0
     whole, means = SILLS[pairs] * np.exp(-distance / 15) + nugget, kind[:, None] == np.unique(kind)
@@ -205,7 +205,9 @@ def test_a_copy_does_no_harm():
 def test_what_a_model_leaves_open_is_fitted(fit):
     first = cores(80)
     second = survey(np.vstack([first.xy, spots(60, 2)]))
-    surface = fitted([first, second.but(values=-second.values)], model="[0.01, 0, 1] nugget + spherical", fit_method=fit)
+    surface = fitted(
+        [first, second.but(values=-second.values)], model="[0.01, 0, 1] nugget + spherical", fit_method=fit
+    )
     assert surface.method.model.startswith("[0.01, 0, 1] nugget + [")
     assert parse_coregionalisation(surface.method.model).correlation(1) == pytest.approx(-0.94, abs=0.06)
 

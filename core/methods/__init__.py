@@ -35,4 +35,4 @@ _ALL: tuple[type[Method], ...] = (
 )
 METHODS = {method.id: method for method in _ALL}
 # Co-kriging needs more than the samples, so it has recipes and validation but no place in a comparison.
-RECIPE_METHODS = {**METHODS, CoKriging.id: CoKriging}
+RECIPE_METHODS: dict[str, type[Method]] = {**METHODS, CoKriging.id: CoKriging}

@@ -110,7 +110,7 @@ class CoKriging(ValueMethod):
     def model_text(self) -> str | None:
         """The first variable's own variogram."""
         model = self.coregionalisation
-        return model and str(model.between(0, 0))
+        return None if model is None else str(model.between(0, 0))
 
     @property
     def alone(self) -> Kriging:

@@ -44,13 +44,14 @@ class _CoLayout(PatchLayout):
         self._at_site = np.full((site_of.max() + 2, variable.max() + 1), -1)  # the last row is for padding
         self._at_site[site_of, variable] = np.arange(len(xy))
         sites = xy[self._at_site[:-1].max(1)]
-        super().__init__(Layout(sites), leaned_on)
         rows = [np.flatnonzero(variable == each) for each in np.unique(variable)]
         self._variables = [(point_tree(xy[own]), own) for own in rows]
         first = xy[rows[0]]
         paired = np.column_stack([own[tree.query(first)[1]] for tree, own in self._variables])
         self._paired = np.vstack([paired, np.full(paired.shape[1], -1)])
         is_sparse = len(first) < _SPARSE * len(sites)
+        # Each patch then bears the cost of the first's samples, so fewer and larger ones are faster.
+        super().__init__(Layout(sites), max(leaned_on, _NEAREST * is_sparse))
         self._takes_all = is_sparse and len(first) <= _ALL_OF_THE_FIRST_UP_TO
         self._wide = PatchLayout(Layout(first)) if is_sparse and not self._takes_all else None
 

@@ -1,8 +1,8 @@
 """Co-kriging as one kriging system, so that every solver serves it.
 
 The samples of all variables are stacked, the first's on top. Each secondary variable is a covariate that is 1 at its
-own samples and 0 at all others and at the places: with the constant, that makes the first's weights add up to 1 and each
-other's to 0. A sample's last lifted coordinate is its variable, which picks the sills. Places count as one more
+own samples and 0 at all others and at the places: with the constant, that makes the first's weights add up to 1 and
+each other's to 0. A sample's last lifted coordinate is its variable, which picks the sills. Places count as one more
 variable: the first, without its measurement error.
 """
 

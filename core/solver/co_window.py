@@ -67,7 +67,8 @@ class CoWindow(Estimator):
 
     def _neighbourhoods(self, places: Places, withheld: Withheld | None) -> Iterator[Neighbourhoods]:
         """In the groups of the variable with most samples, whose places have the least in common."""
-        tables, groups = [], []
+        tables: list[np.ndarray] = []
+        groups: list[np.ndarray] = []
         for variable, finder in enumerate(self._finders):
             table, own = _finds(finder, places, None if variable else withheld)
             tables.append(np.where(table < 0, -1, table + self._starts[variable]))
@@ -100,7 +101,19 @@ class CoWindow(Estimator):
         unread = np.broadcast_to(0.0, used.shape)  # systems take their own distances
         covariates = np.asarray(stack.covariates)[index]
         return Neighbourhoods(
-            batch, centre, at[0], at[1], index, xy[0], xy[1], stack.values[index], None, covariates, used, unread, unread
+            batch,
+            centre,
+            at[0],
+            at[1],
+            index,
+            xy[0],
+            xy[1],
+            stack.values[index],
+            None,
+            covariates,
+            used,
+            unread,
+            unread,
         )
 
 

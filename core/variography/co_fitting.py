@@ -4,8 +4,9 @@ The automatic fit must not spoil what kriging alone would give, so it starts fro
 
 1. A secondary variable counts only if cross sills raise the likelihood by more than chance would.
 2. The plain candidate is the first's own model times one matrix. Where all places are shared, it gives kriging's map.
-3. The full candidate has a matrix for each of the first's structures and for the secondary variables' own.
-4. The first's samples are left out in turn, and a candidate must estimate them better than the simpler ones do.
+3. The full candidate has a matrix for each of the first's structures and for the secondary variables' own. Few samples
+   fix so many sills poorly, so it is then averaged with the plain one.
+4. The first's samples are left out in turn. The richest candidate that estimates them better than kriging is taken.
 """
 
 from __future__ import annotations
@@ -20,6 +21,7 @@ from ..covariance.coregionalisation import Coregionalisation
 from ..covariance.model import FREE, Model, Structure
 from ..data.drift import Drift
 from ..lines.problem import Problem
+from ..support.errors import InputError
 from ..support.libraries import optimize, special
 from ..support.monitor import Monitor, quiet
 from ..support.number_text import rounded
@@ -32,13 +34,20 @@ from .free_values import FreeShape, Scales
 from .likelihood import INVALID
 
 _BY_CHANCE = 0.01
+_SURE = 2.0  # standard errors
+_IDLE = 1e-3  # of a variable's variance
+_DOUBTFUL_UP_TO = 200  # samples of the first variable
 _STEP = 1e-5
 _RANGE_DOUBT = 0.7  # the standard deviation of a range's logarithm, about that of its variable alone
 _MORE_PLACES = 1.5  # times the first's: a variable with fewer is no nearer to the map's cells than the first is
 
 
 def fit_coregionalisation(
-    variables: Sequence[Problem], names: Sequence[str], template: Coregionalisation | None, method: str, monitor: Monitor
+    variables: Sequence[Problem],
+    names: Sequence[str],
+    template: Coregionalisation | None,
+    method: str,
+    monitor: Monitor,
 ) -> Coregionalisation:
     """`names` are those of the secondary variables. One that is of no use gets cross sills of 0."""
     spreads = np.array([_spread(each.samples.values) for each in variables])
@@ -51,32 +60,35 @@ def fit_coregionalisation(
             monitor.warn(message.format(name=name))
         elif spreads[0]:
             usable.append(index)
-    if template is not None and (len(usable) > 1 and (len(usable) == len(variables) or np.isnan(template.sills).all())):
-        own = None
-    else:
-        text = None if template is None else str(template.between(0, 0))
-        own = fit_model(variables[0], text, method, Drift(), monitor).model
-    if len(usable) == 1 or (template is not None and own is not None):
-        return _alone(own or Model(()), spreads)
-    units = np.outer(spreads[usable], spreads[usable])
-    standard = [_standardised(variables[index], spreads[index]) for index in usable]
-    if own is not None and method == "likelihood":
-        chosen = _chosen(standard, [names[index - 1] for index in usable[1:]], _times(own, spreads[0] ** -2), monitor)
-        if chosen is None:
+    if template is not None and len(usable) < len(variables) and not np.isnan(template.sills).all():
+        message = tr(
+            "A variable is constant or has too few samples, so MODEL cannot be completed. Give all or no sills."
+        )
+        raise InputError(message)
+    standard = [_standardised(variables[index], spreads[index] or 1) for index in usable]
+    if template is None or len(usable) == 1:
+        own = fit_model(
+            variables[0], None if template is None else str(template.between(0, 0)), method, Drift(), monitor
+        ).model
+        if len(usable) == 1:
             return _alone(own, spreads)
-        fitted, kept = chosen
-        usable = [usable[index] for index in kept]
-    else:
-        if template is None:
-            template = _open(_with_nugget(own or Model(())), len(variables))
-        judge = CoLikelihood(standard) if method == "likelihood" else CoSquares(standard, method)
-        fitted = _Fit(standard, judge).free(Coregionalisation(template.shapes, template.among(usable).sills / units))[0]
-    sills = _alone(fitted.between(0, 0), spreads / spreads[0]).sills * spreads[0] ** 2
-    sills[np.ix_(range(len(sills)), usable, usable)] = fitted.sills * np.outer(spreads[usable], spreads[usable])
-    whole = Coregionalisation(fitted.shapes, sills).tidied()
-    if template is None:
-        return whole
-    return Coregionalisation(whole.shapes, np.where(np.isnan(template.sills), whole.sills, template.sills))
+        if method == "likelihood":
+            chosen = _chosen(standard, [names[k - 1] for k in usable[1:]], _times(own, spreads[0] ** -2), monitor)
+            if chosen is None:
+                return _alone(own, spreads)
+            return _in_units(chosen[0], [usable[index] for index in chosen[1]], spreads)
+        template = _open([Structure("nugget"), *own.continuous], len(variables))
+    judge = CoLikelihood(standard) if method == "likelihood" else CoSquares(standard, method)
+    given = template.among(usable).sills / np.outer(spreads[usable], spreads[usable])
+    fitted = _in_units(_Fit(standard, judge).free(Coregionalisation(template.shapes, given)), usable, spreads)
+    return Coregionalisation(fitted.shapes, np.where(np.isnan(template.sills), fitted.sills, template.sills))
+
+
+def _in_units(fitted: Coregionalisation, held: list[int], spreads: np.ndarray) -> Coregionalisation:
+    """A model of all variables, from one of those `held`, standardised."""
+    sills = fitted.sills[:, :1, :1] * np.eye(len(spreads))
+    sills[np.ix_(range(len(sills)), held, held)] = fitted.sills
+    return Coregionalisation(fitted.shapes, sills * np.outer(spreads, spreads)).tidied()
 
 
 def _spread(values: np.ndarray) -> float:
@@ -90,10 +102,6 @@ def _standardised(problem: Problem, spread: float) -> Problem:
 
 def _times(model: Model, factor: float) -> Model:
     return Model(tuple(structure.but(sill=structure.sill * factor) for structure in model.structures))
-
-
-def _with_nugget(model: Model) -> list[Structure]:
-    return [Structure("nugget"), *model.continuous]
 
 
 def _open(structures: Sequence[Structure], size: int) -> Coregionalisation:
@@ -118,7 +126,8 @@ def _chosen(
         fit = _Fit([first, other], CoLikelihood([first, other]))
         model, deviance = fit.near(own, [shape])
         gain = fit.near(own, [shape], is_crossed=False)[1] - deviance
-        return bool(special.chdtrc(len(model.shapes), max(gain, 0)) < _BY_CHANCE), shape, model
+        shared = np.count_nonzero(np.minimum(model.sills[:, 0, 0], model.sills[:, 1, 1]) > _IDLE)
+        return bool(special.chdtrc(max(shared, 1), max(gain, 0)) < _BY_CHANCE), shape, model
 
     tests = parallel_map(tested, variables[1:])
     kept = [0]
@@ -126,7 +135,9 @@ def _chosen(
         if is_related:
             kept.append(index)
         else:
-            message = tr("“{name}” shows no more relation to the first variable than chance would give, so it is unused.")
+            message = tr(
+                "“{name}” shows no more relation to the first variable than chance would give, so it is unused."
+            )
             monitor.warn(message.format(name=name))
     if len(kept) == 1:
         return None
@@ -136,17 +147,37 @@ def _chosen(
     full = tests[0][2] if len(tests) == 1 else fit.near(own, [shape for _, shape, _ in tests])[0]
     plain = fit.proportional(own)
     # A map's cell has a secondary sample beside it only if that variable is the denser.
-    withheld = [True, *(len(each.samples) < _MORE_PLACES * len(shared_places(first, each).samples) for each in variables[1:])]
-    alone, of_plain, of_full = (
-        likelihood.errors(model, withheld) ** 2 for model in (_alone(own, np.ones(len(kept))), plain, full)
+    withheld = [
+        True,
+        *(len(each.samples) < _MORE_PLACES * len(shared_places(first, each).samples) for each in variables[1:]),
+    ]
+    rich = _without_idle(_averaged(plain, full) if len(first.samples) <= _DOUBTFUL_UP_TO else full)
+    alone, of_plain, of_rich = (
+        likelihood.errors(model, withheld) ** 2 for model in (_alone(own, np.ones(len(kept))), plain, rich)
     )
-    gains = np.minimum(alone.mean(), of_plain.mean()) - of_full.mean(), (of_plain - of_full).std() / math.sqrt(len(alone))
-    if gains[0] > gains[1] * all(withheld):
-        return full, kept
+    # Where all places are shared there is little to gain, so the gain must be beyond doubt.
+    doubt = _SURE * (alone - of_rich).std() / math.sqrt(len(alone)) if all(withheld) else 0.0
+    if of_rich.mean() + doubt < alone.mean():
+        return rich, kept
     if of_plain.mean() <= alone.mean() * (1 + 1e-3):
         return plain, kept
-    monitor.warn(tr("Left out in turn, the samples are estimated better without the secondary variables, so they are unused."))
+    monitor.warn(
+        tr("Left out in turn, the samples are estimated better without the secondary variables, so they are unused.")
+    )
     return None
+
+
+def _averaged(plain: Coregionalisation, full: Coregionalisation) -> Coregionalisation:
+    summed: dict[Structure, Any] = {}
+    for shape, sills in zip((*full.shapes, *plain.shapes), (*full.sills, *plain.sills)):
+        summed[shape] = summed.get(shape, 0) + sills / 2
+    return Coregionalisation(tuple(summed), np.array(list(summed.values())))
+
+
+def _without_idle(model: Coregionalisation) -> Coregionalisation:
+    """Each structure costs time in every cell. The nugget is free, and keeps smooth ones solvable."""
+    kept = [k for k, shape in enumerate(model.shapes) if shape.is_nugget_effect or model.sills[k].max() > _IDLE]
+    return Coregionalisation(tuple(model.shapes[k] for k in kept), model.sills[kept])
 
 
 class _Fit:
@@ -155,15 +186,17 @@ class _Fit:
         spacing = min(each.layout.reach(2) for each in variables)
         self._scales = Scales(spacing, variables[0].layout.diagonal or 1.0, 1.0)
 
-    def free(self, template: Coregionalisation) -> tuple[Coregionalisation, float]:
+    def free(self, template: Coregionalisation) -> Coregionalisation:
         shape = FreeShape(Model(template.shapes), self._scales)
         reaches = (0.1, 0.5) if shape.slots else (1.0,)
         starts = [shape.start(reach, angle) for reach in reaches for angle in shape.start_angles]
-        return min((self._fitted(shape, start, template.sills) for start in starts), key=lambda found: found[1])
+        return min((self._fitted(shape, start, template.sills) for start in starts), key=lambda found: found[1])[0]
 
     def near(self, own: Model, others: Sequence[Structure], is_crossed: bool = True) -> tuple[Coregionalisation, float]:
         """With ranges near those that each variable has alone."""
-        structures = [s for s in (*own.continuous, *sorted(others, key=lambda s: s.range)[:: max(len(others) - 1, 1)]) if s.sill]
+        structures = [
+            s for s in (*own.continuous, *sorted(others, key=lambda s: s.range)[:: max(len(others) - 1, 1)]) if s.sill
+        ]
         template = _open([Structure("nugget"), *(s.but(range=FREE) for s in structures)], self._size)
         shape = FreeShape(Model(template.shapes), self._scales)
         start = np.log([s.range / self._scales.diagonal for s in structures])

@@ -37,7 +37,7 @@ class CoSquares:
     def __init__(self, variables: Sequence[Problem], weighting: str) -> None:
         self._terms = []
         direct = [lags_between(variables, each, each) for each in range(len(variables))]
-        for a, b in zip(*np.tril_indices(len(variables))):
+        for a, b in np.transpose(np.tril_indices(len(variables))).tolist():
             curve = direct[a] if a == b else lags_between(variables, a, b)
             if not len(curve.value):
                 message = tr(

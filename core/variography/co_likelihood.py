@@ -110,7 +110,7 @@ class _Group:
 
 
 def _grouped(variables: Sequence[Problem]) -> list[list[np.ndarray]]:
-    """For each group, the rows of each variable. Scattered groups tell of the ranges, and compact ones of the nugget."""
+    """Each group's rows of each variable. Scattered groups tell of the ranges, and compact ones of the nugget."""
     xy, generator = variables[0].samples.xy, np.random.default_rng(0)
     if len(xy) <= _IN_ONE_GROUP:
         firsts, room = [np.arange(len(xy))], max(len(xy), _OTHERS_IN_ONE_GROUP // (len(variables) - 1))
