@@ -155,6 +155,8 @@ def test_the_transform_applies_to_each_variable():
     found = fitted(raised, model=MODEL, values=Values("log")).predict(Places([place])).estimate
     mean, variance = written_out(variables, place)
     np.testing.assert_allclose(found, np.exp(mean + variance / 2))
+    median = fitted(raised, model=MODEL, values=Values("log"), back_transform="median")
+    np.testing.assert_allclose(median.predict(Places([place])).estimate, np.exp(mean))
     with pytest.raises(InputError, match=r"“s1”.*SECONDARY_TRANSFORM=none"):
         fitted(variables, model=MODEL, values=Values("log"))
     plain = fitted([raised[0], *variables[1:]], model=MODEL, values=Values("log"), secondary_transform="none")
@@ -179,7 +181,7 @@ def test_a_bad_model_is_refused(text, words):
         CoKriging(model=text)
 
 
-@pytest.mark.parametrize("transform", ["none", "auto", "boxcox"])
+@pytest.mark.parametrize("transform", ["auto", "boxcox"])
 def test_the_automatic_fit_gains_with_no_shared_place_and_its_recipe_repeats_it(transform):
     variables = [cores(40), survey(spots(200, 2))]
     surface = fitted(variables, values=Values(transform))

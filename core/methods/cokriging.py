@@ -31,7 +31,7 @@ from ..surfaces.surface import Method, Surface, ValueMethod
 from ..surfaces.variable import Variable
 from ..variography.analysis import fit_setting
 from ..variography.co_fitting import fit_coregionalisation
-from .kriging import Kriging
+from .kriging import Kriging, back_transform_setting
 
 MOST_SECONDARIES = 4
 
@@ -46,6 +46,7 @@ class CoKriging(ValueMethod):
             and ranges that are left out are fitted; empty, the structures are chosen too.
         fit_method: likelihood, or the weights of a least-squares fit, which needs shared places.
         secondary_transform: same applies the transform of `values` to each variable.
+        back_transform: mean or median.
         search: empty, the surface has no seams. Its limits count for each variable.
         values: a transform and clamps.
 
@@ -75,6 +76,7 @@ class CoKriging(ValueMethod):
         tr("same applies TRANSFORM to each variable. Choose none for one that cannot take it, such as a height."),
         ["same", "none", "log", "boxcox", "sqrt", "normal_score", "auto"],
     )
+    back_transform: str = back_transform_setting()
     search: Search = group(Search)
     secondaries: Mapping[str, Samples] = field(default_factory=dict, compare=False, repr=False)
 
@@ -115,17 +117,17 @@ class CoKriging(ValueMethod):
     @property
     def alone(self) -> Kriging:
         """The same, without the secondary variables."""
-        return Kriging(self.values, self.model_text, search=self.search)
+        return Kriging(self.values, self.model_text, back_transform=self.back_transform, search=self.search)
 
     @property
     def needs_variance(self) -> bool:
-        return self.values.is_active
+        return self.values.is_active and self.back_transform == "mean"
 
     def measurement_variance(self, samples: Samples, surface: Surface) -> Any:
         return self.alone.measurement_variance(samples, surface)
 
     def finish(self, raw: Prediction, surface: Surface, noise: Any = 0.0) -> Prediction:
-        return Kriging(self.values).finish(raw, surface, noise)
+        return Kriging(self.values, back_transform=self.back_transform).finish(raw, surface, noise)
 
     def solve(self, problem: Problem, monitor: Monitor) -> Surface:
         if not self.secondaries:

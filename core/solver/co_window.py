@@ -17,7 +17,7 @@ from ..search.settings import Search
 from ..search.space import Withheld
 from ..support.monitor import checkpoint
 from ..support.ragged import compact, slices
-from ..surfaces.estimator import Estimator
+from ..surfaces.estimator import Local, LocalEstimator
 from .co_system import CoSystem, variable_of, with_variable
 from .lifting import Lifter
 from .window import solve_window
@@ -25,10 +25,11 @@ from .window import solve_window
 _FINDS_AT_ONCE, _MERGED_AT_ONCE = 8_000_000, 400_000
 
 
-class CoWindow(Estimator):
+class CoWindow(LocalEstimator):
     def __init__(self, variables: Sequence[Problem], stack: Problem, system: CoSystem, search: Search) -> None:
         self._stack, self._system = stack.samples, system
         self._finders = [Finder(each, search, system.frame, for_systems=True) for each in variables]
+        super().__init__(self._finders[0])
         counts = [len(each.samples) for each in variables]
         self._starts, self._densest = np.cumsum([0, *counts]), int(np.argmax(counts))
         limit = search.max_points or (search.max_per_sector or 0) * (search.sectors or 1) or np.inf
@@ -36,14 +37,8 @@ class CoWindow(Estimator):
         self._places, self._members = Lifter(stack, system), Lifter(stack, system)
         self._members.table = with_variable(self._members.table, variable_of(stack.samples))
 
-    def predict(self, places: Places, variance: bool) -> Prediction:
-        return self._collect(places, None)
-
-    def can_leave_out(self, withheld: Withheld) -> bool:
-        return True
-
-    def leave_out(self, places: Places, withheld: Withheld) -> Prediction:
-        return self._collect(places, withheld)
+    def estimate(self, found: Neighbourhoods, places: Places) -> Local:
+        return solve_window(self._system, found, places, self._members)
 
     def _collect(self, places: Places, withheld: Withheld | None) -> Prediction:
         result = Prediction.empty(len(places), True)
@@ -60,7 +55,7 @@ class CoWindow(Estimator):
         result, targets = Prediction.empty(len(places), True), self._system.as_targets(places)
         for found in self._neighbourhoods(places, withheld):
             with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-                estimate, variance, _ = solve_window(self._system, found, targets, self._members)
+                estimate, variance, _ = self.estimate(found, targets)
             wanted = found.places >= 0
             result.put(found.places[wanted], Prediction(estimate[wanted], np.asarray(variance)[wanted]))
         return result

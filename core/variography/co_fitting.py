@@ -6,7 +6,8 @@ The automatic fit must not spoil what kriging alone would give, so it starts fro
 2. The plain candidate is the first's own model times one matrix. Where all places are shared, it gives kriging's map.
 3. The full candidate has a matrix for each of the first's structures and for the secondary variables' own. Few samples
    fix so many sills poorly, so it is then averaged with the plain one.
-4. The first's samples are left out in turn. The richest candidate that estimates them better than kriging is taken.
+4. The first's samples are left out in turn. The full candidate must estimate them better than kriging, and not
+   clearly worse than the plain one, which in turn must be no worse than kriging.
 """
 
 from __future__ import annotations
@@ -156,8 +157,8 @@ def _chosen(
         likelihood.errors(model, withheld) ** 2 for model in (_alone(own, np.ones(len(kept))), plain, rich)
     )
     # Where all places are shared there is little to gain, so the gain must be beyond doubt.
-    doubt = _SURE * (alone - of_rich).std() / math.sqrt(len(alone)) if all(withheld) else 0.0
-    if of_rich.mean() + doubt < alone.mean():
+    gains = _is_surely_less(of_rich, alone) if all(withheld) else of_rich.mean() < alone.mean()
+    if gains and not _is_surely_less(of_plain, of_rich):
         return rich, kept
     if of_plain.mean() <= alone.mean() * (1 + 1e-3):
         return plain, kept
@@ -165,6 +166,10 @@ def _chosen(
         tr("Left out in turn, the samples are estimated better without the secondary variables, so they are unused.")
     )
     return None
+
+
+def _is_surely_less(these: np.ndarray, those: np.ndarray) -> bool:
+    return bool((those - these).mean() > _SURE * (those - these).std() / math.sqrt(len(these)))
 
 
 def _averaged(plain: Coregionalisation, full: Coregionalisation) -> Coregionalisation:
