@@ -6,6 +6,7 @@ from . import gridding_methods as methods
 from .apply_recipe import ApplyRecipe
 from .base import Algorithm
 from .classes import ClassesAlgorithm
+from .cokriging import CoKrigingAlgorithm
 from .compare import Compare
 from .contours import ContoursAlgorithm
 from .convert_grid import ConvertGrid
@@ -28,6 +29,7 @@ from .warp import Warp
 ALGORITHMS: tuple[type[Algorithm], ...] = (
     KrigingAlgorithm,
     Kriging3DAlgorithm,
+    CoKrigingAlgorithm,
     IndicatorKrigingAlgorithm,
     ClassesAlgorithm,
     *methods.ALGORITHMS,

@@ -33,6 +33,7 @@ from .form import KINDS, Form
 from .grid_group import Limits, declare_grid, map_view, read_grid, write_rasters
 from .outputs import Outputs
 from .parameters import Parameters
+from .secondary_group import with_secondaries
 from .validation_group import log_scores, write_validation
 from .zone_outputs import ZoneLayer, declare_zones, wanted_zones
 
@@ -52,6 +53,7 @@ class GriddingAlgorithm(Algorithm):
     manual_page = "methods"
     method: ClassVar[type[Method]]
     shown: ClassVar[tuple[str, ...]] = ()
+    takes_breaklines: ClassVar[bool] = True
 
     @property
     def results(self) -> tuple[Result, ...]:
@@ -78,7 +80,8 @@ class GriddingAlgorithm(Algorithm):
         self.declare_method(form)
         inputs_group.declare_faults(form)
         form.settings(Blanking)
-        inputs_group.declare_breaklines(form)
+        if self.takes_breaklines:
+            inputs_group.declare_breaklines(form)
         declare_grid(form)
         form.settings(Finish)
         inputs_group.declare_reading(form)
@@ -112,6 +115,7 @@ class GriddingAlgorithm(Algorithm):
         _check_wishes(parameters, outputs, method, inputs, target_source is not None)
         zone_source = wanted_zones(parameters, outputs, method)
         dataset = inputs.read(monitor)
+        method = with_secondaries(method, parameters, inputs, dataset)
         output = read_grid(parameters, dataset)
         numbers, targets = inputs.request.reading.numbers, None
         if target_source is not None:

@@ -6,6 +6,7 @@ import argparse
 
 import accuracy
 import bounds
+import cokriging
 import contours
 import lines
 import scale
@@ -26,6 +27,7 @@ def main() -> None:
     if arguments.section in (None, "speed"):
         speed.report(arguments.names, arguments.ours_only)
         if not arguments.names:
+            cokriging.report_speed()
             third.report_speed(arguments.ours_only)
     if arguments.section in (None, "accuracy"):
         accuracy.report()
@@ -33,6 +35,7 @@ def main() -> None:
         transforms.report()
         bounds.report()
         sites.report()
+        cokriging.report()
         third.report()
     if arguments.section in (None, "scale"):
         scale.report(arguments.names)

@@ -31,6 +31,7 @@ if TYPE_CHECKING:
         Tin,
     )
     from .methods.classes import Classes
+    from .methods.cokriging import CoKriging
     from .methods.recipes import parse_recipe
     from .methods.series import series
     from .methods.zone_means import zone_means
@@ -75,6 +76,7 @@ _PUBLIC = {
     "support.monitor": ["Monitor"],
     "methods.series": ["series"],
     "methods.classes": ["Classes"],
+    "methods.cokriging": ["CoKriging"],
     "methods.zone_means": ["zone_means"],
     "methods.recipes": ["parse_recipe"],
     "data.samples": ["Places", "Prediction", "Samples"],
@@ -92,6 +94,7 @@ __all__ = [
     "Anisotropy",
     "CancelledError",
     "Classes",
+    "CoKriging",
     "Cube",
     "DataMetrics",
     "Ellipse",

@@ -10,10 +10,12 @@ import numpy as np
 
 from ..core.data.grid import Box
 from ..core.data.outputs import Output
+from ..core.methods.cokriging import CoKriged, CoKriging
 from ..core.support.monitor import quiet
 from ..core.support.translation import tr
 from ..core.surfaces.surface import Surface
 from ..core.variography.analysis import Analysis
+from .cokriging_sections import add_cokriging
 from .colours import SHOWN
 from .look import Look, Picture
 from .map_figures import draw_overlay, draw_surface, map_axes
@@ -53,6 +55,8 @@ def add_surface(page: Page, surface: Surface, view: MapView, maps: Mapping[Outpu
 def add_model(page: Page, surface: Surface, look: Look) -> None:
     """For a method that has a variogram."""
     method, analysed = surface.method, surface.variable.analysed
-    if method.model_text:
+    if isinstance(method, CoKriging) and isinstance(surface.estimator, CoKriged):
+        add_cokriging(page, surface, method, surface.estimator, look)
+    elif method.model_text:
         drift = method.drift_of(analysed.samples)
         add_variogram(page, Analysis(method.model_text).along_axes().analyse(analysed, drift, quiet()), look)

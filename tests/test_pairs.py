@@ -501,4 +501,4 @@ def test_every_pair_is_either_run_or_refused(name):
 def test_every_method_has_its_options_here():
     public = [getattr(core, name) for name in core.__all__]
     methods = [kind for kind in public if isinstance(kind, type) and core.Method in kind.__mro__[1:]]
-    assert {method.id for method in methods} == {*OPTIONS, "classes"}  # which has no value to transform: test_classes
+    assert {method.id for method in methods} == {*OPTIONS, "classes", "cokriging"}  # these two have their own files

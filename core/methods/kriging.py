@@ -53,6 +53,14 @@ from .transformed_block import Block
 _IN_A_PATCH = 64  # about the fewest samples
 
 
+def back_transform_setting() -> str:
+    return choice(
+        tr("Back-transform"),
+        tr("With a transform: median simply inverts it, and mean also corrects its bias."),
+        ["mean", "median"],
+    )
+
+
 @dataclass(frozen=True)
 class Kriging(ValueMethod):
     """The best linear unbiased estimate under a variogram, with the variance of its error.
@@ -95,11 +103,7 @@ class Kriging(ValueMethod):
     block_points: int = integer(
         tr("Block points a side"), tr("A block is averaged over this many points squared."), 4, minimum=1, maximum=32
     )
-    back_transform: str = choice(
-        tr("Back-transform"),
-        tr("With a transform: median simply inverts it, and mean also corrects its bias."),
-        ["mean", "median"],
-    )
+    back_transform: str = back_transform_setting()
     threshold: float | None = number(
         tr("Threshold"), tr("The value, in the data's units, whose chance of being exceeded is mapped.")
     )

@@ -32,14 +32,15 @@ _PATCHES_AT_ONCE = 4096
 
 class Patches(Estimator):
     def __init__(self, problem: Problem, system: System) -> None:
-        self._samples, self._system = problem.samples, system
-        axes, stretch, _ = np.linalg.svd(system.frame)
-        self._frame = system.frame
-        if stretch[0] > _MAX_ELONGATION * stretch[1]:
-            self._frame = axes * [_MAX_ELONGATION, 1]
+        self._samples, self._system, self._frame = problem.samples, system, self.frame_for(system)
         plain = is_identity(self._frame)
         layout = problem.layout if plain else Layout(points_in_frame(self._samples.xy, self._frame))
         self._layout = PatchLayout(layout, samples_leaned_on(system.kernel, problem.layout, self._samples.errors))
+
+    @staticmethod
+    def frame_for(system: System) -> np.ndarray:
+        axes, stretch, _ = np.linalg.svd(system.frame)
+        return axes * [_MAX_ELONGATION, 1] if stretch[0] > _MAX_ELONGATION * stretch[1] else system.frame
 
     def predict(self, places: Places, variance: bool) -> Prediction:
         cover, starts, counts = self._cover(places)

@@ -146,14 +146,14 @@ class Settings:
     @classmethod
     def from_names(cls: type[SettingsType], raw: Mapping[str, Any]) -> SettingsType:
         values = {}
-        for field in dataclasses.fields(cls):
+        for field in _declaring(cls):
             nested = field.metadata.get("group")
             values[field.name] = nested.from_names(raw) if nested else raw.get(_named(field).name)
         return cls(**values)
 
     def by_name(self) -> dict[str, Any]:
         values: dict[str, Any] = {}
-        for field in dataclasses.fields(self):
+        for field in _declaring(type(self)):
             value = getattr(self, field.name)
             values.update(value.by_name() if "group" in field.metadata else {_named(field).name: value})
         return values
@@ -165,6 +165,11 @@ class Settings:
 
     def but(self: SettingsType, **changes: Any) -> SettingsType:
         return dataclasses.replace(self, **changes)
+
+
+def _declaring(settings: type[Settings]) -> list[dataclasses.Field[Any]]:
+    """Its settings and groups. Any other field holds data, which no form or recipe has."""
+    return [field for field in dataclasses.fields(settings) if field.metadata]
 
 
 @functools.cache
