@@ -21,6 +21,7 @@ from ..core.support.translation import tr
 from ..core.surfaces.readings import Readings
 from ..core.surfaces.surface import Method, Surface, ValueMethod
 from ..core.surfaces.tie import Range, Tie
+from ..layers.covariates import covariates_at
 from ..layers.output_grid import OutputGrid
 from ..layers.rasters import RasterFormat
 from .contours import write_contours
@@ -107,6 +108,9 @@ class Finishing:
         if _sill_of(surface.method, "nugget"):
             # A centre exactly on a sample has its value already, but as a spike, which the tie would leave there.
             on_samples, beside = before.beside_centres()
+            # Those of the cell, as in the rest of the map: a sample's COVARIATE_FIELDS may differ.
+            rasters, centres = self._output.dataset.covariates, before.grid.at(on_samples + 0.5)
+            beside = beside.but(covariates=covariates_at(rasters, centres, self._output.crs, plane))
             smooth = abandonable(lambda: surface.predict(beside, variance=False).estimate)
             column, row = on_samples.T
             cells[row, column] = np.where(np.isfinite(cells[row, column] + smooth), smooth, cells[row, column])

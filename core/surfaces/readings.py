@@ -97,7 +97,7 @@ class Readings:
         xy, other = (self.locate(cells + sign * _HAIR * np.array([np.cos(1), np.sin(1)])) for sign in (1, -1))
         if self.problem.faults is not None:
             xy = np.where(self.problem.faults.separate(samples.xy, xy)[:, None], other, xy)
-        return cells, Places(self.problem.to_plane(xy), samples.covariates)
+        return cells, Places(self.problem.to_plane(xy))
 
     def errors(self) -> np.ndarray:
         """Map − sample, for all of the problem's samples. NaN where the map has no value."""
