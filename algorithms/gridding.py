@@ -5,8 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import ClassVar
 
-import numpy as np
-
 from ..core.data.outputs import PROBABILITY, STD_DEV, Result
 from ..core.methods import Kriging
 from ..core.support.errors import InputError
@@ -128,7 +126,7 @@ class GriddingAlgorithm(Algorithm):
         monitor.progress(0.05)
 
         beyond = [each.placed for each in (targets, zones) if each is not None]
-        problem = dataset.problem(monitor, output.domain(), np.concatenate(beyond) if beyond else None)
+        problem = dataset.problem(monitor, output.domain(), method.places_beyond(*beyond))
         finishing = Finishing(parameters, outputs, method, output, problem) if draws_grid else None
         surface = abandonable(lambda: method.solve(problem, monitor))
         monitor.info(tr("Recipe: {recipe}").format(recipe=surface.recipe))

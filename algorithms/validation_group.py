@@ -67,7 +67,12 @@ def declare_scheme(form: Form, scheme: type[Scheme] = Scheme) -> None:
 
 
 def set_up(
-    parameters: Parameters, inputs: Inputs, scheme: Scheme, dataset: Dataset, default_cell: float | None = None
+    parameters: Parameters,
+    inputs: Inputs,
+    scheme: Scheme,
+    dataset: Dataset,
+    default_cell: float | None = None,
+    beyond: np.ndarray | None = None,
 ) -> Setup:
     monitor, plane = parameters.monitor, dataset.plane
     if GROUP in inputs.request.fields and scheme.scheme != "groups":
@@ -78,7 +83,7 @@ def set_up(
         test, attributes = inputs.merged(clean, dataset.lines, monitor), clean.attributes
     covered = dataset.samples.xy if test is None else np.concatenate([dataset.samples.xy, test.xy])
     domain = Grid.around(covered, parameters.settings(Lattice).cell_size or default_cell)
-    problem = dataset.problem(monitor, domain)
+    problem = dataset.problem(monitor, domain, beyond)
     extent = parameters.extent("LIMIT_EXTENT", plane.samples_crs)
 
     def within(xy: np.ndarray) -> np.ndarray:

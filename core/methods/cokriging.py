@@ -129,6 +129,10 @@ class CoKriging(ValueMethod):
     def finish(self, raw: Prediction, surface: Surface, noise: Any = 0.0) -> Prediction:
         return Kriging(self.values, back_transform=self.back_transform).finish(raw, surface, noise)
 
+    def places_beyond(self, *wanted: np.ndarray) -> np.ndarray | None:
+        own = (each.xy[np.isfinite(each.xy).all(1)] for each in self.secondaries.values())
+        return super().places_beyond(*wanted, *own)
+
     def solve(self, problem: Problem, monitor: Monitor) -> Surface:
         if not self.secondaries:
             message = tr("Co-kriging needs SECONDARY_FIELDS. Run it with Co-kriging, Apply recipe or Cross-validate.")

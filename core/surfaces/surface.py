@@ -67,7 +67,11 @@ class Method(Settings):
         require_monitor(monitor)
         monitor = monitor or Monitor()
         with cancelled_by(monitor.is_cancelled):
-            return self.solve(Problem.build(samples, lines, domain, monitor), monitor)
+            return self.solve(Problem.build(samples, lines, domain, monitor, self.places_beyond()), monitor)
+
+    def places_beyond(self, *wanted: np.ndarray) -> np.ndarray | None:
+        """For `Problem.build`, which keeps the faults near them: these, and those of any data that the method holds."""
+        return np.concatenate(wanted) if wanted else None
 
     def solve(self, problem: Problem, monitor: Monitor) -> Surface:
         """As `fit`, for samples and lines that are already prepared."""

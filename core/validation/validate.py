@@ -62,7 +62,8 @@ def cross_validate(
     require_monitor(monitor)
     monitor = monitor or Monitor()
     with cancelled_by(monitor.is_cancelled):
-        problem = Problem.build(samples, lines, monitor=monitor, targets=None if test is None else test.xy)
+        beyond = method.places_beyond(*([] if test is None else [test.xy]))
+        problem = Problem.build(samples, lines, monitor=monitor, targets=beyond)
         trial = (scheme or Scheme()).trial(problem, monitor, test)
         return validate(method, method.solve(problem, monitor), trial, monitor)
 
