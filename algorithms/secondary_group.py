@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import dataclasses
 
+import numpy as np
 from qgis.core import QgsProcessingParameterField
 
+from ..core.data.grid import Box
 from ..core.methods.cokriging import MOST_SECONDARIES, CoKriging
 from ..core.support.errors import InputError
 from ..core.support.translation import tr
 from ..core.surfaces.surface import Method
 from ..layers.clean_samples import read_clean_samples
 from ..layers.dataset import Dataset, Inputs
+from ..layers.plane import too_far
 from ..layers.raw_rows import text_table
 from .form import KINDS, Form
 from .parameters import Parameters
@@ -44,13 +47,20 @@ def with_secondaries(method: Method, parameters: Parameters, inputs: Inputs, dat
         raise InputError(message.format(most=MOST_SECONDARIES, names=", ".join(names) or tr("none")))
     request, secondaries = inputs.request, {}
     axes = {key: request.fields[key] for key in ("X_FIELD", "Y_FIELD") if key in request.fields}
+    is_input = source is None or parameters.raw("SECONDARY") == parameters.raw("INPUT")
+    if is_input and dataset.value_name.casefold() in map(str.casefold, names):
+        message = tr(
+            "SECONDARY_FIELDS holds “{name}”, which is FIELD itself. It adds nothing to the map, and gives validation "
+            "the values that it withholds, so the scores mean nothing."
+        )
+        monitor.warn(message.format(name=dataset.value_name))
     if source is None:
         source = inputs.source
     else:
         if request.exclude:
             monitor.info(tr("EXCLUDE is for INPUT, and leaves out nothing of SECONDARY."))
         request, table = dataclasses.replace(request, exclude=None), text_table(source, names)
-        is_like_input = source.is_table or parameters.raw("SECONDARY") == parameters.raw("INPUT")
+        is_like_input = source.is_table or is_input
         if not is_like_input or not set(axes.values()) <= set(table.names if table else source.fields.names()):
             axes = {}
     for name in names:
@@ -60,4 +70,7 @@ def with_secondaries(method: Method, parameters: Parameters, inputs: Inputs, dat
             secondaries[name] = inputs.merged(clean, dataset.lines, monitor)
         except InputError as error:
             raise InputError(tr("“{name}” of SECONDARY_FIELDS: {problem}").format(name=name, problem=error)) from None
+    xy = np.concatenate([each.xy for each in secondaries.values()])
+    if far := too_far("SECONDARY", xy, Box.around(dataset.samples.xy)):
+        monitor.warn(far)
     return method.but(secondaries=secondaries)

@@ -14,6 +14,7 @@ from ..core.data.grid import TILE_SIZE
 from ..core.data.outputs import PROBABILITY, STD_DEV, Output
 from ..core.data.samples import Samples
 from ..core.formats.text_file import text_or_file
+from ..core.methods.cokriging import CoKriging
 from ..core.methods.recipes import parse_recipe
 from ..core.methods.series import FEWEST_SAMPLES, SeriesFitter
 from ..core.support.digest import Digest
@@ -125,6 +126,12 @@ class Series(Algorithm):
 
 def _check_wishes(parameters: Parameters, outputs: Outputs, method: Method) -> None:
     parameters.settings(Limits)
+    if isinstance(method, CoKriging):
+        message = tr(
+            "RECIPE is cokriging, but a series has no secondary variables. Use kriging with COVARIATES, or run "
+            "Co-kriging for each map."
+        )
+        raise InputError(message)
     offered = {each.parameter for each in method.outputs}
     if outputs.wants(STD_DEV.parameter) and STD_DEV.parameter not in offered:
         message = tr("{method} has no standard deviation. Leave STD_DEV out, or use kriging.")

@@ -48,6 +48,8 @@ def _number(token: str | None) -> float:
 
 def _structure(scanner: Scanner) -> Structure:
     start = scanner.position
+    if scanner.take(r"\["):
+        raise scanner.error(tr("one number for the sill (only cokriging takes a matrix, in closed brackets)"), start)
     sill = _number(scanner.take(_VALUE))
     if sill < 0 or sill > _LARGEST:
         raise scanner.error(tr("a sill of 0 or more"), start)
