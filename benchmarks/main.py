@@ -27,7 +27,7 @@ def main() -> None:
     if arguments.section in (None, "speed"):
         speed.report(arguments.names, arguments.ours_only)
         if not arguments.names:
-            cokriging.report_speed()
+            cokriging.report_speed(not arguments.ours_only)
             third.report_speed(arguments.ours_only)
     if arguments.section in (None, "accuracy"):
         accuracy.report()

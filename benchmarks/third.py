@@ -99,6 +99,9 @@ def trials() -> Iterator[tuple[str, Any, str, float]]:
 
 
 def report() -> None:
+    if not all((SHARED / name).exists() for name in ("pm10_germany.csv", "babbitt_drillholes.csv")):
+        print("Skipped the accuracy of kriging3d: its data are absent.")
+        return
     print("| left out | `kriging3d` RMSE | in 95% interval | beside | its RMSE | ratio |")
     print("|---" * 6 + "|")
     for name, validation, peer, theirs in trials():

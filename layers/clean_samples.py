@@ -133,7 +133,7 @@ def read_clean_samples(
         xy[:, 0] = np.where(np.abs(xy[:, 1]) == 90, 0, np.where(xy[:, 0] == -180, 180, xy[:, 0]))
     if plane is None:
         plane = Plane.for_samples(xy, crs, context, monitor)
-    else:
+    elif crs != plane.samples_crs:
         crs = plane.adopt(crs, source.name, monitor)
     samples = samples.but(xy=plane.into(xy, crs))
     placed = np.isfinite(samples.xy[:, 0])

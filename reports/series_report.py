@@ -67,7 +67,7 @@ def add_series(page: Page, stories: Sequence[FieldStory], group_field: str, box:
         "band": tr("Band"),
         "name": tr("Name"),
         "count": tr("Samples"),
-        "mean": tr("Mean"),
+        "mean": tr("Mean of cells"),
         "minimum": tr("Minimum"),
         "maximum": tr("Maximum"),
         "mean_error": tr("Mean error"),

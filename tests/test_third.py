@@ -264,3 +264,12 @@ def test_far_from_the_holes_the_boxes_agree_on_one_mean(random):
     cube = Kriging3D(model="0.1 nugget + 1 spherical(20, third=5)").fit(Samples(xy, values), depth, monitor=Log())
     beyond = cube.predict(np.column_stack([np.linspace(0, 300, 50), np.full(50, 230)]), 10).estimate
     assert np.ptp(beyond) < 1e-9 and beyond[0] == pytest.approx(values.mean(), abs=0.15)
+
+
+def test_far_from_the_holes_the_boxes_blend_gently(random):
+    xy, depth = np.repeat(random.uniform(0, [300, 200], (60, 2)), 20, 0), np.tile(np.arange(20.0), 60)
+    values = xy[:, 0] / 100 + random.normal(0, 0.1, len(xy))
+    model = "0.1 nugget + 1 spherical(20, third=5) + 1 exponential(1000000000, third=100)"
+    cube = Kriging3D(model=model).fit(Samples(xy, values), depth, monitor=Log())
+    beyond = cube.predict(np.column_stack([np.arange(300), np.full(300, 400)]), 10).estimate
+    assert np.abs(np.diff(beyond)).max() < 0.02 * np.ptp(beyond)

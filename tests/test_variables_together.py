@@ -97,3 +97,15 @@ def test_a_series_refuses_cokriging_before_it_reads(run, given):
 def test_sill_matrices_point_to_cokriging(run, given, algorithm, more):
     with pytest.raises(QgsProcessingException, match="only cokriging"):
         run(algorithm, **given, **more, MODEL=MATRICES, OUTPUT="@o.tif")
+
+
+def test_a_covariate_that_a_log_magnifies_is_named_as_the_cause(random):
+    from plain import Log
+
+    from variogrid import core
+
+    xy, lead, log = random.uniform(0, [90, 60], (30, 2)), random.uniform(1, 4, (30, 1)), Log()
+    method = core.Kriging(core.Values("log"), model="0.01 nugget")
+    surface = method.fit(core.Samples(xy, np.exp(lead[:, 0]), covariates=lead), monitor=log)
+    notes = surface.predict(core.Places([[45, 30]], [[9]])).notes
+    assert [note for note, count in notes.items() if count and "leaves the covariates" in note]

@@ -96,9 +96,8 @@ def test_least_squares_recovers_a_model_from_its_own_lags(weighting, truth, temp
     curves = [Curve(angle, distance, np.arange(20) + 30, model.along(distance, angle)) for angle in (0, 45, 90, 135)]
     fitted, _ = fit_to_lags(parse_model(template), curves, weighting, Scales(1, 120, 1))
     for found, expected in zip(fitted.structures, model.structures):
-        assert list(vars(found.normalised()).values())[1:] == pytest.approx(
-            list(vars(expected).values())[1:], rel=1e-3, abs=1e-4
-        )
+        ours, theirs = ([getattr(each, name) for name in each.value_names] for each in (found.normalised(), expected))
+        assert ours == pytest.approx(theirs, rel=1e-3, abs=1e-4)
 
 
 def test_regression_is_exact_below_the_range_and_falls_back_on_a_line():

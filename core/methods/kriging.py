@@ -42,7 +42,7 @@ from ..support.monitor import Monitor, quiet
 from ..support.settings import choice, flag, group, integer, number
 from ..support.translation import tr
 from ..surfaces.estimator import Estimator
-from ..surfaces.notes import FAR_ABOVE_BY_VARIANCE, FAR_OUTSIDE
+from ..surfaces.notes import FAR_ABOVE_BY_COVARIATES, FAR_ABOVE_BY_VARIANCE, FAR_OUTSIDE
 from ..surfaces.surface import Method, Surface, ValueMethod
 from ..surfaces.variable import Variable
 from ..variography.analysis import drift_setting, fault_effect_setting, fit_setting, is_open, model_setting
@@ -276,7 +276,9 @@ class Kriging(ValueMethod):
         if self.floor is not None:
             prediction.estimate = np.maximum(prediction.estimate, self.floor)
         prediction = super().clamped(prediction, surface)
-        if self.values.is_active and self.back_transform == "mean":
+        if self.values.is_active and surface.problem.samples.covariates is not None:
+            prediction.notes[FAR_ABOVE_BY_COVARIATES] = prediction.notes.pop(FAR_OUTSIDE, 0)
+        elif self.values.is_active and self.back_transform == "mean":
             prediction.notes[FAR_ABOVE_BY_VARIANCE] = prediction.notes.pop(FAR_OUTSIDE, 0)
         return prediction
 

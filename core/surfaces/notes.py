@@ -18,6 +18,10 @@ FAR_ABOVE_BY_VARIANCE = tr(
     "variance. Check that MODEL's sill is near the variance of the transformed values, keep near the samples with "
     "MAX_DISTANCE, or use BACK_TRANSFORM=median."
 )
+FAR_ABOVE_BY_COVARIATES = tr(
+    "{count} estimates lie far above the range of the samples. TRANSFORM leaves the covariates as they are, so a high "
+    "one is magnified on the way back. Give a skewed covariate the same transform first."
+)
 _NEGATIVE = tr(
     "{count} estimates are negative, though no sample is: the surface carries a slope or a trend on past 0. That may "
     "be real, as with temperatures."

@@ -130,7 +130,7 @@ class Kriging3D(Settings):
         if samples.covariates is not None:
             raise InputError(tr("kriging3d takes no COVARIATES. Use DRIFT for a trend."))
         if samples.censoring is not None and samples.censoring.any():
-            monitor.warn(tr("Only kriging takes non-detects as bounds. kriging3d takes half the limit."))
+            monitor.warn(tr("kriging3d cannot take non-detects as bounds, and takes half the limit."))
         samples = samples.with_half_limits()
         with cancelled_by(monitor.is_cancelled):
             ground = Ground(samples.xy, third, lines, domain, monitor)

@@ -50,8 +50,11 @@ def _divided(scaled: np.ndarray, low: np.ndarray, high: np.ndarray, cuts: int = 
     return _Box(low, high, axis, (below, _divided(scaled[scaled[:, axis] >= start[axis]], start, high, cuts + 1)))
 
 
-def _shares(box: _Box, scaled: np.ndarray) -> Iterator[tuple[_Box, np.ndarray, np.ndarray]]:
-    """Each box that has a say at some of these points, with their rows and its weights."""
+def _shares(box: _Box, scaled: np.ndarray, gaps: np.ndarray) -> Iterator[tuple[_Box, np.ndarray, np.ndarray]]:
+    """Each box that has a say at some of these points, with their rows and its weights.
+
+    Boxes differ most where no sample is near, so a band is at least as wide as each point's gap to the nearest.
+    """
     pending = [(box, np.arange(len(scaled)), np.ones(len(scaled)))]
     while pending:
         box, rows, weights = pending.pop()
@@ -59,7 +62,8 @@ def _shares(box: _Box, scaled: np.ndarray) -> Iterator[tuple[_Box, np.ndarray, n
             yield box, rows, weights
             continue
         start, end = box.band
-        across = np.clip((scaled[rows, box.axis] - start) / (end - start), 0, 1)
+        width = np.clip(gaps[rows], end - start, (box.high - box.low)[box.axis] / 2)
+        across = np.clip((scaled[rows, box.axis] - (start + end) / 2) / width + 0.5, 0, 1)
         upper = across * across * (3 - 2 * across)
         for half, share in zip(box.halves, (1 - upper, upper)):
             if (some := share > 0).any():
@@ -86,15 +90,15 @@ class Patches:
         return members, System(self._data.take(members), self._covariance, self._drift)
 
     def predict(self, points: np.ndarray, at: np.ndarray, with_error: bool) -> Prediction:
-        blend = Blend(len(points))
-        for box, rows, weights in _shares(self._root, self._scaled(points)):
+        blend, scaled = Blend(len(points)), self._scaled(points)
+        for box, rows, weights in _shares(self._root, scaled, self._neighbours.tree.query(scaled)[0]):
             members, system = self._system(box)
             blend.add(rows, weights, system.predict(points[rows], _position(members, at[rows]), with_error))
         blend.result.estimate += self._mean
         return blend.result
 
     def validation_batches(self, groups: np.ndarray) -> list[tuple[_Box, np.ndarray, np.ndarray]]:
-        return list(_shares(self._root, self._neighbours.scaled))
+        return list(_shares(self._root, self._neighbours.scaled, np.zeros(len(groups))))
 
     def leave_out(
         self, batch: tuple[_Box, np.ndarray, np.ndarray], groups: np.ndarray
