@@ -35,8 +35,8 @@ def declare_secondaries(form: Form, advanced: bool) -> None:
 
 def with_secondaries(method: Method, parameters: Parameters, inputs: Inputs, dataset: Dataset) -> Method:
     """Each field is read by itself, so a row that lacks one still gives the others."""
-    raw, source, monitor = parameters.raw("SECONDARY_FIELDS"), parameters.source("SECONDARY"), parameters.monitor
-    names = [str(name) for name in (raw.split(";") if isinstance(raw, str) else raw or []) if name]
+    names, source = parameters.field_names("SECONDARY_FIELDS"), parameters.source("SECONDARY")
+    monitor = parameters.monitor
     if not isinstance(method, CoKriging):
         if names or source is not None:
             message = tr("{method} takes no SECONDARY and no SECONDARY_FIELDS. Clear them, or use cokriging.")
